@@ -1,0 +1,37 @@
+cmake_minimum_required(VERSION 3.20)
+project(av_tracking)
+
+find_package(ament_cmake REQUIRED)
+find_package(ament_cmake_python REQUIRED)
+find_package(rosidl_default_generators REQUIRED)
+find_package(geometry_msgs REQUIRED)
+find_package(std_msgs REQUIRED)
+
+file(GLOB messages RELATIVE ${PROJECT_SOURCE_DIR} CONFIGURE_DEPENDS msg/*.msg)
+rosidl_generate_interfaces(${PROJECT_NAME} ${messages} DEPENDENCIES geometry_msgs std_msgs)
+
+# The generated messages already claim the Python package's name, so ament_python_install_package
+# would collide with them. The code is laid into the same folder instead.
+ament_get_python_install_dir(python_dir)
+install(DIRECTORY av_tracking DESTINATION ${python_dir}
+  PATTERN __pycache__ EXCLUDE PATTERN "*.pyc" EXCLUDE PATTERN interfaces/av_tracking EXCLUDE)
+install(FILES ${messages} DESTINATION ${python_dir}/av_tracking/recordings/interfaces/av_tracking)
+install(DIRECTORY config launch DESTINATION share/${PROJECT_NAME})
+
+function(add_script name module destination)
+  set(script ${PROJECT_BINARY_DIR}/scripts/${destination}/${name})
+  file(GENERATE OUTPUT ${script}
+    CONTENT "#!/usr/bin/env python3\nfrom av_tracking.${module} import main\n\nraise SystemExit(main())\n"
+    FILE_PERMISSIONS OWNER_READ OWNER_WRITE OWNER_EXECUTE GROUP_READ GROUP_EXECUTE WORLD_READ WORLD_EXECUTE)
+  install(PROGRAMS ${script} DESTINATION ${destination})
+endfunction()
+
+foreach(node audio_capture audio_localizer beamformer person_detector radar_adapter tracker
+    visualizer voice_identifier)
+  add_script(${node} nodes.${node} lib/${PROJECT_NAME})
+endforeach()
+add_script(av-tracking cli lib/${PROJECT_NAME})
+add_script(av-tracking cli bin)
+
+ament_export_dependencies(rosidl_default_runtime)
+ament_package()

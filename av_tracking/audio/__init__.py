@@ -1,0 +1,1 @@
+"""Microphone arrays: STFT, localizers and voice activity."""

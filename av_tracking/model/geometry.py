@@ -1,0 +1,93 @@
+"""Poses, boxes and directions, in REP-103 axes: x forward, y left, z up."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from scipy.spatial.transform import Rotation
+
+Array = NDArray[Any]
+
+SPEED_OF_SOUND = 343.0  # m/s
+
+
+@dataclass(frozen=True, eq=False)
+class Pose:
+    """Where a child frame is in its parent: ``parent = rotation @ child + translation``."""
+
+    rotation: Array = field(default_factory=lambda: np.eye(3))
+    translation: Array = field(default_factory=lambda: np.zeros(3))
+
+    @classmethod
+    def from_rpy(cls, xyz: ArrayLike = (0, 0, 0), rpy: ArrayLike = (0, 0, 0)) -> Pose:
+        """As in URDF: roll, pitch and yaw about the parent's fixed axes."""
+        return cls(Rotation.from_euler("xyz", rpy).as_matrix(), np.array(xyz, dtype=float))
+
+    @classmethod
+    def from_quaternion(cls, xyz: ArrayLike, xyzw: ArrayLike) -> Pose:
+        return cls(Rotation.from_quat(xyzw).as_matrix(), np.array(xyz, dtype=float))
+
+    @property
+    def quaternion(self) -> Array:
+        """The rotation as (x, y, z, w)."""
+        return np.asarray(Rotation.from_matrix(self.rotation).as_quat())
+
+    def __matmul__(self, child: Pose) -> Pose:
+        return Pose(self.rotation @ child.rotation, self.to_parent(child.translation))
+
+    def inverse(self) -> Pose:
+        return Pose(self.rotation.T, -self.translation @ self.rotation)
+
+    def to_parent(self, points: Array) -> Array:
+        """Points (..., 3) of the child frame, in the parent's axes."""
+        return points @ self.rotation.T + self.translation
+
+    def to_child(self, points: Array) -> Array:
+        """Points (..., 3) of the parent frame, in the child's axes."""
+        return (points - self.translation) @ self.rotation
+
+    def towards(self, other: Pose, fraction: float) -> Pose:
+        """The pose ``fraction`` of the way to ``other``; past 1 it extrapolates."""
+        turn = Rotation.from_matrix(self.rotation.T @ other.rotation).as_rotvec()
+        return Pose(
+            self.rotation @ Rotation.from_rotvec(fraction * turn).as_matrix(),
+            self.translation + fraction * (other.translation - self.translation),
+        )
+
+
+# A camera's body axes in its optical frame (x right, y down, z forward).
+BODY_IN_OPTICAL = Pose(np.array([[0.0, -1.0, 0.0], [0.0, 0.0, -1.0], [1.0, 0.0, 0.0]]))
+
+
+@dataclass(frozen=True, eq=False)
+class Bounds:
+    """An axis-aligned box, in metres."""
+
+    min: Array
+    max: Array
+
+    def contains(self, points: Array) -> Array:
+        """Which of the points (..., 3) are inside."""
+        return np.asarray(((points >= self.min) & (points <= self.max)).all(axis=-1))
+
+
+def wrap(angle: ArrayLike) -> Array:
+    """Radians, brought into [-pi, pi)."""
+    return (np.asarray(angle) + np.pi) % (2 * np.pi) - np.pi
+
+
+def unit_vectors(azimuth: ArrayLike, elevation: ArrayLike) -> Array:
+    """Directions (..., 3) from radians: azimuth from x towards y, elevation towards z."""
+    azimuth, elevation = np.broadcast_arrays(azimuth, elevation)
+    level = np.cos(elevation)
+    return np.stack([level * np.cos(azimuth), level * np.sin(azimuth), np.sin(elevation)], axis=-1)
+
+
+def spherical(points: Array) -> Array:
+    """Azimuth, elevation and range (..., 3) of points (..., 3)."""
+    x, y, z = points[..., 0], points[..., 1], points[..., 2]
+    level = np.hypot(x, y)
+    return np.stack([np.arctan2(y, x), np.arctan2(z, level), np.hypot(level, z)], axis=-1)

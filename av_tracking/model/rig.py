@@ -1,0 +1,95 @@
+"""The robot's sensors and where they are."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, ClassVar, TypeVar
+
+from av_tracking.model.geometry import BODY_IN_OPTICAL, Array, Bounds, Pose
+from av_tracking.model.readings import Calibration
+from av_tracking.model.transforms import Mount
+
+
+@dataclass(frozen=True)
+class Driver:
+    """The ROS driver that launch starts for a sensor, and parameters to hand it."""
+
+    name: str
+    parameters: Mapping[str, Any] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Sensor:
+    """``pose`` is in the rig's frame, or None to ask TF. ``settings`` override its own stage's."""
+
+    type: ClassVar[str]
+
+    name: str
+    pose: Pose | None = None
+    topic: str = ""
+    frame_id: str = ""
+    time_offset: float = 0.0
+    receive_time: bool = False
+    driver: Driver | None = None
+    settings: Mapping[str, Any] = field(default_factory=dict)
+
+    def __str__(self) -> str:
+        return f"{self.type.removeprefix('microphone_')} {self.name!r}"
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class MicrophoneArray(Sensor):
+    """``microphones`` (m, 3) in metres, found in ``channels`` of the stream (None: all, in order).
+
+    An ``ambisonics`` array, ambix or fuma, has four channels and all of its microphones at 0.
+    The ``sample_*`` and ``channel_count`` fields describe a stream that does not describe itself.
+    """
+
+    type = "microphone_array"
+
+    microphones: Array
+    channels: tuple[int, ...] | None = None
+    ambisonics: str = ""
+    sample_rate: int | None = None
+    sample_format: str | None = None
+    channel_count: int | None = None
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Camera(Sensor):
+    """Without a ``calibration`` it is taken from the CameraInfo on ``info_topic``."""
+
+    type = "camera"
+
+    calibration: Calibration | None = None
+    info_topic: str = ""
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Radar(Sensor):
+    type = "radar"
+
+
+SensorT = TypeVar("SensorT", bound=Sensor)
+
+
+@dataclass(frozen=True, eq=False)
+class Rig:
+    """``bounds`` is the box in ``frame`` that mouths can be in; ``settings`` has dotted names."""
+
+    frame: str
+    sensors: Mapping[str, Sensor]
+    bounds: Bounds | None = None
+    settings: Mapping[str, Any] = field(default_factory=dict)
+
+    def of_type(self, kind: type[SensorT]) -> list[SensorT]:
+        return [sensor for sensor in self.sensors.values() if isinstance(sensor, kind)]
+
+    def mount(self, sensor: Sensor, message_frame: str = "") -> Mount:
+        """Where a sensor is: by the rig, else by TF, else at the origin.
+
+        A camera's TF frame is optical, as ROS has it, but its mount looks along x like any other.
+        """
+        frame = sensor.frame_id or message_frame
+        if sensor.pose is not None or not frame:
+            return Mount(self.frame, sensor.pose or Pose())
+        return Mount(frame, BODY_IN_OPTICAL if isinstance(sensor, Camera) else Pose())

@@ -1,0 +1,70 @@
+"""What we tell the robot: tracks, their voices, and which person each track is."""
+
+from dataclasses import dataclass
+
+from av_tracking.model.geometry import Array
+
+UNKNOWN_PERSON = 0
+
+
+@dataclass(frozen=True, eq=False)
+class Track:
+    """One mouth. Labels start at 1 and are never reused.
+
+    ``position`` (3,) is in metres and ``velocity`` (3,) in m/s; ``covariance`` (6, 6) is of both.
+    ``age`` is in seconds, and ``sensors`` are those that measured it lately.
+    """
+
+    label: int
+    position: Array
+    velocity: Array
+    covariance: Array
+    existence: float
+    speaking: bool
+    age: float
+    sensors: tuple[str, ...] = ()
+    person: int = UNKNOWN_PERSON
+
+
+@dataclass(frozen=True)
+class TrackSet:
+    """Every confirmed track at ``time``. It is sent even when there is none."""
+
+    time: float
+    frame: str
+    tracks: tuple[Track, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Voice:
+    """A piece of one track's voice: float32 ``samples`` (count,), the first of them at ``time``.
+
+    A track's pieces follow each other seamlessly unless audio was lost.
+    """
+
+    label: int
+    time: float
+    rate: int
+    samples: Array
+
+    @property
+    def end(self) -> float:
+        return self.time + len(self.samples) / self.rate
+
+
+@dataclass(frozen=True, eq=False)
+class ActiveVoice(Voice):
+    """A piece of the one stream that follows whoever is speaking; ``label`` is 0 if nobody is."""
+
+
+@dataclass(frozen=True)
+class Identity:
+    """Track ``label`` is ``person`` from ``since`` on, whatever was said of that time before.
+
+    A track's earliest identity also holds for the time before it.
+    """
+
+    label: int
+    person: int
+    since: float
+    confidence: float = 1.0

@@ -1,0 +1,1 @@
+"""Radar: clutter removal and clustering."""

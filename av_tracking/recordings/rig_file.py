@@ -1,0 +1,218 @@
+"""Rig files, checked and turned into a :class:`Rig`."""
+
+from collections.abc import Callable, Mapping
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from scipy.linalg import rq
+
+from av_tracking.model import limits
+from av_tracking.model.errors import InputError, unknown
+from av_tracking.model.geometry import BODY_IN_OPTICAL, Array, Bounds, Pose
+from av_tracking.model.readings import Calibration
+from av_tracking.model.rig import Camera, Driver, MicrophoneArray, Radar, Rig, Sensor
+from av_tracking.recordings.fields import Fields
+from av_tracking.recordings.text import read_yaml
+
+_COMMON_KEYS = "type xyz rpy topic frame_id time_offset receive_time driver settings"
+_ARRAY_KEYS = "microphones preset ambisonics channels sample_rate sample_format channel_count"
+_CAMERA_KEYS = "size intrinsics distortion calibration projection info_topic"
+_DISTORTION_LENGTHS = {"plumb_bob": (4, 5), "rational_polynomial": (8,), "equidistant": (4,)}
+
+
+def load_rig(path: str | Path) -> Rig:
+    path = Path(path)
+    return parse_rig(read_yaml(path), str(path), path.parent)
+
+
+def parse_rig(content: Mapping[str, Any], where: str = "rig", folder: Path = Path()) -> Rig:
+    """The rig that YAML ``content`` describes; files that it names are relative to ``folder``."""
+    fields = Fields(content, where, ["frame", "bounds", "sensors", "settings"])
+    blocks = fields.child("sensors").content
+    if not 1 <= len(blocks) <= limits.MAX_SENSORS:
+        raise fields.error(f"it has {len(blocks)} sensors; list 1 to {limits.MAX_SENSORS}")
+    frame = fields.get("frame", "").strip("/")
+    if not frame:
+        raise fields.error("'frame' is missing; name the frame to report in, e.g. frame: base_link")
+    sensors = {
+        name: _sensor(name, block, f"{where}: sensor {name!r}", folder)
+        for name, block in blocks.items()
+    }
+    return Rig(frame, sensors, _bounds(fields), _dotted(fields.child("settings").content))
+
+
+@cache
+def presets() -> dict[str, dict[str, Any]]:
+    """The known microphone arrays, as ``presets.yaml`` has them."""
+    return read_yaml(Path(__file__).with_name("presets.yaml"))
+
+
+def _dotted(settings: Mapping[str, Any]) -> dict[str, Any]:
+    """Settings by dotted name, whether the file nests them or not."""
+    flat = {}
+    for name, value in settings.items():
+        nested = isinstance(value, Mapping)
+        flat |= (
+            {f"{name}.{key}": inner for key, inner in value.items()} if nested else {name: value}
+        )
+    return flat
+
+
+def _bounds(rig: Fields) -> Bounds | None:
+    if "bounds" not in rig:
+        return None
+    fields = rig.child("bounds", ["min", "max"])
+    bounds = Bounds(fields.numbers("min", 3), fields.numbers("max", 3))
+    if (bounds.min >= bounds.max).any():
+        raise fields.error("min must be below max in x, y and z")
+    return bounds
+
+
+def _sensor(name: str, block: object, where: str, folder: Path) -> Sensor:
+    kinds: dict[str, tuple[type[Sensor], str, Callable[[Fields], dict[str, Any]]]] = {
+        MicrophoneArray.type: (MicrophoneArray, _ARRAY_KEYS, _array),
+        Camera.type: (Camera, _CAMERA_KEYS, lambda fields: _camera(fields, folder)),
+        Radar.type: (Radar, "", lambda _: {}),
+    }
+    kind = str(Fields(block, where)["type"])
+    if kind not in kinds:
+        raise InputError(f"{where}: {unknown('type', kind, kinds)}")
+    sensor_class, keys, parse = kinds[kind]
+    fields = Fields(block, where, f"{_COMMON_KEYS} {keys}".split())
+    common = {
+        "name": name,
+        "pose": _pose(fields),
+        "topic": fields.get("topic", ""),
+        "frame_id": fields.get("frame_id", "").strip("/"),
+        "time_offset": fields.get("time_offset", 0.0),
+        "receive_time": fields.get("receive_time", False),
+        "driver": _driver(fields),
+        "settings": _dotted(fields.child("settings").content),
+    }
+    return sensor_class(**(common | parse(fields)))
+
+
+def _pose(fields: Fields) -> Pose | None:
+    if "xyz" not in fields and "rpy" not in fields:
+        return None
+    rpy = fields.numbers("rpy", 3, default=[0, 0, 0])
+    if np.abs(rpy).max() > 2 * np.pi + 0.01:
+        radians = np.radians(rpy).round(4).tolist()
+        raise fields.error(f"rpy {rpy.tolist()} looks like degrees; in radians it is {radians}")
+    return Pose.from_rpy(fields.numbers("xyz", 3, default=[0, 0, 0]), rpy)
+
+
+def _driver(sensor: Fields) -> Driver | None:
+    if "driver" not in sensor:
+        return None
+    if isinstance(sensor["driver"], str):
+        return Driver(sensor["driver"])
+    fields = sensor.child("driver", ["name", "parameters"])
+    return Driver(str(fields["name"]), fields.child("parameters").content)
+
+
+def _array(fields: Fields) -> dict[str, Any]:
+    if sum(key in fields for key in ("microphones", "preset", "ambisonics")) != 1:
+        raise fields.error("give exactly one of microphones, preset and ambisonics")
+    if "preset" in fields:
+        fields = _with_preset(fields)
+    ambisonics = fields.get("ambisonics", "", choices=("ambix", "fuma"))
+    microphones = np.zeros((4, 3)) if ambisonics else fields.numbers("microphones", -1, 3)
+    if len(microphones) > limits.MAX_CHANNELS:
+        raise fields.error(f"{len(microphones)} microphones; the limit is {limits.MAX_CHANNELS}")
+    rates = (limits.MIN_SAMPLE_RATE, limits.MAX_SAMPLE_RATE)
+    return {
+        "microphones": microphones,
+        "ambisonics": ambisonics,
+        "channels": _channels(fields, len(microphones)),
+        "sample_rate": fields.get("sample_rate", 0, range=rates) or None,
+        "sample_format": fields.get("sample_format", "") or None,
+        "channel_count": fields.get("channel_count", 0, range=(1, limits.MAX_CHANNELS)) or None,
+    }
+
+
+def _with_preset(fields: Fields) -> Fields:
+    name = str(fields["preset"])
+    if name not in presets():
+        raise fields.error(str(unknown("preset", name, presets())))
+    preset = presets()[name]
+    microphones = [[x / 1000, y / 1000, 0.0] for x, y in preset["microphones"]]
+    return Fields(preset | {"microphones": microphones} | fields.content, fields.where)
+
+
+def _channels(fields: Fields, count: int) -> tuple[int, ...] | None:
+    if "channels" not in fields:
+        return None
+    given = fields.numbers("channels", -1)
+    valid = (given == given.round()) & (given >= 0) & (given < limits.MAX_CHANNELS)
+    if len(given) != count or len(set(given)) != count or not valid.all():
+        raise fields.error(
+            f"channels must be {count} different channel numbers from 0 to "
+            f"{limits.MAX_CHANNELS - 1}, one for each microphone, not {fields['channels']}"
+        )
+    return tuple(int(channel) for channel in given)
+
+
+def _camera(fields: Fields, folder: Path) -> dict[str, Any]:
+    ways = [key for key in ("intrinsics", "calibration", "projection") if key in fields]
+    if len(ways) > 1:
+        raise fields.error(f"give only one of {' and '.join(ways)}")
+    camera: dict[str, Any] = {"info_topic": fields.get("info_topic", "")}
+    matrix = np.zeros((3, 3))
+    if "calibration" in fields:
+        return camera | {"calibration": _calibration_file(folder / fields.get("calibration", ""))}
+    if "intrinsics" in fields:
+        names = ("fx", "fy", "cx", "cy")
+        fx, fy, cx, cy = (fields.child("intrinsics", names).numbers(name) for name in names)
+        matrix = np.array([[fx, 0, cx], [0, fy, cy], [0, 0, 1]])
+        if min(float(fx), float(fy)) <= 0:
+            raise fields.error("fx and fy must be positive; without a calibration, omit intrinsics")
+    elif "projection" in fields:
+        if "xyz" in fields or "rpy" in fields:
+            raise fields.error("projection already holds the camera's pose; remove xyz and rpy")
+        matrix, camera["pose"] = _decompose(fields)
+    elif "size" not in fields and "distortion" not in fields:
+        return camera
+    distortion = fields.numbers("distortion", -1, default=[0] * 5)
+    model = "rational_polynomial" if len(distortion) == 8 else "plumb_bob"
+    size = fields.numbers("size", 2)
+    return camera | {"calibration": _calibration(fields, size, matrix, distortion, model)}
+
+
+def _calibration(
+    fields: Fields, size: Array, matrix: Array, distortion: Array, model: str
+) -> Calibration:
+    if size.min() < 1 or size.max() > limits.MAX_IMAGE_SIDE:
+        raise fields.error(
+            f"size {size.tolist()} must be 1 to {limits.MAX_IMAGE_SIDE} pixels a side"
+        )
+    if len(distortion) not in _DISTORTION_LENGTHS[model]:
+        wanted = _DISTORTION_LENGTHS[model][-1]
+        raise fields.error(f"{model} distortion has {wanted} numbers, not {len(distortion)}")
+    return Calibration((int(size[0]), int(size[1])), matrix, distortion, model)
+
+
+def _calibration_file(path: Path) -> Calibration:
+    fields = Fields(read_yaml(path), str(path))
+    return _calibration(
+        fields,
+        np.array([fields.numbers("image_width"), fields.numbers("image_height")]),
+        fields.child("camera_matrix").numbers("data", 9).reshape(3, 3),
+        fields.child("distortion_coefficients").numbers("data", -1, default=[0] * 5),
+        fields.get("distortion_model", "plumb_bob", choices=tuple(_DISTORTION_LENGTHS)),
+    )
+
+
+def _decompose(fields: Fields) -> tuple[Array, Pose]:
+    """Intrinsics and pose from P = K [R | t], which is only given up to a factor."""
+    projection = fields.numbers("projection", 3, 4)
+    if np.linalg.matrix_rank(projection[:, :3]) < 3:
+        raise fields.error("projection is singular, so it describes no camera")
+    projection = projection * np.sign(np.linalg.det(projection[:, :3]))
+    matrix, rotation = rq(projection[:, :3])
+    signs = np.sign(np.diag(matrix))
+    matrix, rotation = matrix * signs, signs[:, None] * rotation
+    centre = -np.linalg.solve(projection[:, :3], projection[:, 3])
+    return matrix / matrix[2, 2], Pose(rotation.T, centre) @ BODY_IN_OPTICAL

@@ -1,0 +1,1 @@
+"""Beamformers and voice identity."""

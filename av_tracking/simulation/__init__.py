@@ -1,0 +1,1 @@
+"""Rooms, walkers and synthetic sensors."""

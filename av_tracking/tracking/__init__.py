@@ -1,0 +1,1 @@
+"""Random-finite-set filters, with their motion and sensor models."""

@@ -1,0 +1,1 @@
+"""Cameras: the camera model, and face and person detectors."""

@@ -1,0 +1,6 @@
+# Which person a track is. It replaces whatever was said of that track from the stamp on.
+
+std_msgs/Header header  # the time from which it holds, which may be in the past
+uint64 label            # the track's
+uint64 person           # from 1
+float64 confidence      # 0 to 1
