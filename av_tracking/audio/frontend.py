@@ -22,11 +22,13 @@ class Signal:
     """``samples`` (count, microphones) at :data:`RATE`, the first of them at ``time``.
 
     ``fresh`` says that they do not follow earlier ones: the stream starts, or resumes after a gap.
+    ``frame`` is the TF frame that the audio named, if any.
     """
 
     time: float
     samples: Array
     fresh: bool
+    frame: str = ""
 
 
 def microphone_signals(array: MicrophoneArray, samples: Array) -> Array:
@@ -58,7 +60,7 @@ class Frontend:
 
     def __init__(self, array: MicrophoneArray, health: Health) -> None:
         self._array, self._health = array, health
-        self._rate = 0
+        self._rate, self._frame = 0, ""
         self._resampler: soxr.ResampleStream | None = None
         self._end = -np.inf  # of the input so far
         self._start = 0.0  # of the output's seamless run
@@ -83,7 +85,7 @@ class Frontend:
             samples = samples[round(-gap * block.rate) :]
         else:
             self._start += gap  # follow the stamps, which track the sound card's drift
-        self._end = max(self._end, block.end)
+        self._end, self._frame = max(self._end, block.end), block.frame
         return self._signal(samples)
 
     def flush(self) -> Signal:
@@ -103,6 +105,6 @@ class Frontend:
     def _signal(self, samples: Array, last: bool = False) -> Signal:
         if self._resampler is not None:
             samples = self._resampler.resample_chunk(np.ascontiguousarray(samples), last=last)
-        signal = Signal(self._start + self._count / RATE, samples, fresh=self._count == 0)
+        signal = Signal(self._start + self._count / RATE, samples, self._count == 0, self._frame)
         self._count += len(samples)
         return signal

@@ -1,0 +1,51 @@
+"""Notices microphones that have stopped hearing."""
+
+import numpy as np
+
+from av_tracking.model.geometry import Array
+from av_tracking.model.health import Health
+from av_tracking.model.rig import MicrophoneArray
+
+_MEMORY = 0.25  # seconds over which levels are averaged
+_DEAD = 10 ** (-20 / 10)  # power against the array's upper median, below which one is dropped
+_REVIVED = 10 ** (-14 / 10)  # and above which it is taken back; the gap prevents flicker
+_SILENCE = 1e-12  # power of a bin below which the whole array tells nothing
+
+
+class MicrophoneMonitor:
+    """Drops a microphone that is far quieter than the others of its array, with a warning.
+
+    ``alive`` (microphones,) says which to use. Ambisonic channels are always kept, since silence
+    on one of them is a direction.
+    """
+
+    def __init__(self, array: MicrophoneArray, health: Health) -> None:
+        self._array, self._health = array, health
+        self._levels = np.zeros(len(array.microphones))
+        self.alive: Array = np.ones(len(array.microphones), bool)
+
+    def update(self, spectra: Array, seconds: float) -> bool:
+        """Take STFT frames (frames, bins, microphones) that advance by ``seconds`` in all.
+
+        Returns whether ``alive`` has changed. Call it at fixed steps of the stream.
+        """
+        if self._array.ambisonics:
+            return False
+        # The upper bins leave out the offset and hum that a broken channel often still carries.
+        upper = spectra[:, spectra.shape[1] // 16 :: 4]
+        power = (upper.real**2 + upper.imag**2).mean(axis=(0, 1))
+        typical = np.sort(power)[len(power) // 2]
+        if typical < _SILENCE:
+            return False
+        # In decibels, so that a microphone that dies is noticed as soon after a shout as at rest.
+        level = np.log(np.clip(power / typical, _DEAD**2, 1.0))
+        self._levels += -np.expm1(-seconds / _MEMORY) * (level - self._levels)
+        alive = self._levels > np.log(np.where(self.alive, _DEAD, _REVIVED))
+        for index in np.flatnonzero(self.alive & ~alive):
+            channel = index if self._array.channels is None else self._array.channels[index]
+            self._health.warn(
+                f"{self._array}: the microphone on channel {channel} is dead and is left out; "
+                "check its wiring, or remove it from the rig"
+            )
+        changed, self.alive = bool((alive != self.alive).any()), alive
+        return changed
