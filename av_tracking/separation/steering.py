@@ -1,0 +1,67 @@
+"""How sound from a place, or from everywhere at once, reaches an array's channels.
+
+Throughout this package the frequency bin is an array's last axis.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from av_tracking.audio.frontend import RATE
+from av_tracking.model.geometry import SPEED_OF_SOUND, Array
+
+FRAME = 1024  # samples; 64 ms holds a room's strongest reflections
+HOP = 256  # samples
+BINS = FRAME // 2 + 1
+
+_WAVENUMBERS = (2 * np.pi / SPEED_OF_SOUND * np.fft.rfftfreq(FRAME, 1 / RATE)).astype(np.float32)
+_NEAREST = 0.05  # metres; keeps a track that passes through a microphone finite
+# Each channel's pickup pattern, as its gains for (1, x, y, z) of the direction of arrival.
+_AMBISONIC_PATTERNS = {"ambix": np.eye(4)[[0, 2, 3, 1]], "fuma": np.diag([0.5**0.5, 1, 1, 1])}
+
+
+@dataclass(frozen=True, eq=False)
+class Talker:
+    """A track in the array's own axes: ``position`` (3,) and its ``covariance`` (3, 3)."""
+
+    label: int
+    position: Array
+    covariance: Array
+    speaking: bool
+
+
+class Response:
+    """The free-field response of omnidirectional ``microphones`` (m, 3), relative to the first."""
+
+    def __init__(self, microphones: Array) -> None:
+        self._microphones = microphones
+        self.channels = len(microphones)
+
+    def steering(self, position: Array) -> Array:
+        """A spherical wave, d_m = (r_1 / r_m) exp(-jk (r_m - r_1)), as (channels, bins)."""
+        ranges = np.linalg.norm(position - self._microphones, axis=1).astype(np.float32)
+        ranges = np.maximum(ranges, _NEAREST)[:, None]
+        phases = (ranges[0] - ranges) * _WAVENUMBERS
+        return np.asarray(ranges[0] / ranges * (np.cos(phases) + 1j * np.sin(phases)), np.complex64)
+
+    def diffuse(self) -> Array:
+        """The coherence (channels, channels, bins) of an isotropic field, sin(kd) / kd."""
+        spacings = np.linalg.norm(self._microphones[:, None] - self._microphones, axis=-1)
+        return np.sinc(spacings[..., None] * _WAVENUMBERS / np.pi).astype(np.float32)
+
+
+class AmbisonicResponse(Response):
+    """The response of the first-order ``channels`` of a ``convention``, ambix or fuma."""
+
+    def __init__(self, convention: str, channels: Array) -> None:
+        patterns = _AMBISONIC_PATTERNS[convention]
+        self._patterns = patterns[channels] / patterns[0, 0]
+        self.channels = len(channels)
+
+    def steering(self, position: Array) -> Array:
+        gains = self._patterns @ [1, *position / max(np.linalg.norm(position), _NEAREST)]
+        return np.repeat(gains.astype(np.complex64)[:, None], BINS, axis=1)
+
+    def diffuse(self) -> Array:
+        coherence = self._patterns * [1, 1 / 3, 1 / 3, 1 / 3] @ self._patterns.T
+        return np.repeat(coherence.astype(np.float32)[..., None], BINS, axis=2)
