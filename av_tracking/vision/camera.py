@@ -51,9 +51,10 @@ class CameraModel:
         return cls(Calibration(size, np.array(matrix)))
 
     def resized(self, size: tuple[int, int]) -> CameraModel:
-        """The same camera, its whole image scaled to ``size``."""
-        x, y = np.divide(size, self.calibration.size)
-        scaling = np.array([[x, 0, (x - 1) / 2], [0, y, (y - 1) / 2], [0, 0, 1]])
+        """The same camera, its image scaled to fill ``size`` and cropped about the centre."""
+        scale = np.divide(size, self.calibration.size).max()
+        u, v = (np.subtract(size, 1) - scale * np.subtract(self.calibration.size, 1)) / 2
+        scaling = np.array([[scale, 0, u], [0, scale, v], [0, 0, 1]])
         matrix = scaling @ self.calibration.matrix
         return CameraModel(replace(self.calibration, size=size, matrix=matrix))
 

@@ -17,7 +17,7 @@ class PersonDetectorSettings(Settings):
         live=True,
     )
     resolution: int = setting(
-        576,
+        512,
         "Longer side to which images are scaled for the face detector. More sees farther, and "
         "costs its square.",
         unit="pixels",
@@ -25,13 +25,20 @@ class PersonDetectorSettings(Settings):
         live=True,
     )
     threshold: float = setting(
-        0.6, "Least score of a face or a person.", range=(0.05, 1), live=True
+        0.5, "Least score of a face or a person.", range=(0.05, 1), live=True
     )
     face_model: str = setting("", "A YuNet ONNX file to use instead of the one installed.")
     person_model: str = setting(
         "",
         "A detector for people who face away: 'ssd' (after av-tracking models person) or a YOLO "
         "ONNX file whose class 0 is a person. Empty for faces only.",
+    )
+    face_height: float = setting(
+        0.2,
+        "True height of the face boxes in ready detections, which gives them their range.",
+        unit="m",
+        range=(0.05, 0.5),
+        live=True,
     )
     field_of_view: float = setting(
         0.0,

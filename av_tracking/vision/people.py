@@ -1,0 +1,129 @@
+"""People in one image: a mouth each, whether a face, a body or both were found."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, fields, replace
+
+import numpy as np
+from scipy.optimize import linear_sum_assignment
+
+from av_tracking.model.geometry import Array, spherical
+from av_tracking.vision.camera import CameraModel
+
+FACE_ASPECT = 0.75  # a face box's width over its height
+YUNET_FACE_HEIGHT = 0.17  # m; its box runs from the forehead to the chin
+BODY_SIZE = np.array([0.6, 1.7])  # m, width and height of the box of someone standing
+MOUTH_BELOW_CROWN = 0.19  # m
+
+PIXEL_DEVIATION = 2.0  # pixels: the error that is left however small the face
+READY_DEVIATION = 0.006  # m across the view, for a mouth from someone else's detector
+BODY_DEVIATION = np.array([0.09, 0.06])  # m in u and v, for a mouth guessed from a body
+FACE_SCALE_DEVIATION = 0.12  # relative: faces differ by 7 %, and boxes jitter by as much or more
+BODY_SCALE_DEVIATION = 0.3  # relative: people sit, stretch and stand behind tables
+SAME_PERSON = 0.45  # m, from where a body's mouth should be to a face that belongs to it
+
+
+@dataclass(frozen=True, eq=False)
+class People:
+    """``n`` people in the pixels of one image.
+
+    Attributes:
+        mouths: (n, 2) of u and v.
+        deviations: (n, 2), the standard deviations of those.
+        scales: (n,) pixels per metre at the person, NaN if unknown.
+        scale_deviations: (n,) relative.
+        scores: (n,) in (0, 1], NaN if the detector gave none.
+        bodies: (n, 4) of left, top, width and height, NaN where only a face was found.
+    """
+
+    mouths: Array
+    deviations: Array
+    scales: Array
+    scale_deviations: Array
+    scores: Array
+    bodies: Array
+
+    @classmethod
+    def from_faces(
+        cls, mouths: Array, sizes: Array, true_height: float, scores: Array | None = None
+    ) -> People:
+        """Faces of ``sizes`` (n, 2), with YuNet's ``scores`` or, from other detectors, none.
+
+        YuNet's score falls as a head turns away, and its errors grow: on AV16.3 the mouth is off
+        by 1 cm at a score of 0.9 and by 4 cm at 0.5. The height of a box gives the scale, as its
+        width shrinks in profile.
+        """
+        count = len(mouths)
+        sizes = np.where(np.isfinite(sizes) & (sizes > 0), sizes, np.nan)
+        heights = np.where(np.isnan(sizes[:, 1]), sizes[:, 0] / FACE_ASPECT, sizes[:, 1])
+        scales = heights / true_height
+        doubt = np.zeros(count) if scores is None else 1 - scores
+        across = (READY_DEVIATION + 0.07 * doubt) * np.nan_to_num(scales)
+        return cls(
+            mouths,
+            np.hypot(PIXEL_DEVIATION, np.column_stack([across, across])),
+            scales,
+            np.hypot(FACE_SCALE_DEVIATION, 0.4 * doubt),
+            np.full(count, np.nan) if scores is None else scores,
+            np.full((count, 4), np.nan),
+        )
+
+    @classmethod
+    def from_bodies(cls, boxes: Array, scores: Array | None = None) -> People:
+        """Whole people. A box that is cut short is too small, so its larger scale is believed."""
+        scores = np.full(len(boxes), np.nan) if scores is None else scores
+        valid = np.isfinite(boxes).all(axis=1) & (boxes[:, 2:] > 0).all(axis=1)
+        boxes, scores = boxes[valid], scores[valid]
+        scales = (boxes[:, 2:] / BODY_SIZE).max(axis=1)
+        return cls(
+            boxes[:, :2] + np.column_stack([boxes[:, 2] / 2, MOUTH_BELOW_CROWN * scales]),
+            np.hypot(PIXEL_DEVIATION, np.outer(scales, BODY_DEVIATION)),
+            scales,
+            np.full(len(boxes), BODY_SCALE_DEVIATION),
+            scores,
+            boxes,
+        )
+
+    def __len__(self) -> int:
+        return len(self.mouths)
+
+    def __getitem__(self, chosen: Array | slice) -> People:
+        return People(*(getattr(self, each.name)[chosen] for each in fields(self)))
+
+    def __add__(self, other: People) -> People:
+        pairs = ((getattr(self, each.name), getattr(other, each.name)) for each in fields(self))
+        return People(*(np.concatenate(pair) for pair in pairs))
+
+    def with_bodies(self, bodies: People) -> People:
+        """These faces, each with its body, and then the bodies that show no face.
+
+        A body that reaches the top of the image and has no face is left out: so may its head be.
+        """
+        offsets = self.mouths[:, None] - bodies.mouths
+        apart = np.minimum(np.linalg.norm(offsets, axis=2) / bodies.scales, SAME_PERSON)
+        faces, owners = linear_sum_assignment(apart)
+        near = apart[faces, owners] < SAME_PERSON
+        faces, owners = faces[near], owners[near]
+        boxes, scores = self.bodies.copy(), self.scores.copy()
+        boxes[faces] = bodies.bodies[owners]
+        scores[faces] = np.maximum(scores[faces], bodies.scores[owners])
+        faceless = bodies.bodies[:, 1] > PIXEL_DEVIATION
+        faceless[owners] = False
+        return replace(self, bodies=boxes, scores=scores) + bodies[faceless]
+
+    def directions(self, camera: CameraModel) -> tuple[Array, Array]:
+        """Azimuth, elevation and range (n, 3) of the mouths, and their covariances (n, 3, 3).
+
+        The lens is linearized at each mouth. Something upright of height H at range r and
+        elevation e spans H cos(e) / r radians of elevation, which gives r from the scale.
+        """
+        steps = np.array([[0, 0], [1, 0], [0, 1]])
+        angles = spherical(camera.rays(self.mouths[:, None] + steps))[..., :2]
+        jacobians = (angles[:, 1:] - angles[:, :1]).transpose(0, 2, 1)  # radians per pixel
+        upright = np.linalg.norm(jacobians[:, :, 1], axis=1)
+        ranges = np.cos(angles[:, 0, 1]) / (upright * self.scales)
+        roots = jacobians * self.deviations[:, None]
+        covariances = np.zeros((len(self), 3, 3))
+        covariances[:, :2, :2] = roots @ roots.transpose(0, 2, 1)
+        covariances[:, 2, 2] = np.nan_to_num((self.scale_deviations * ranges) ** 2, nan=1.0)
+        return np.column_stack([angles[:, 0], ranges]), covariances
