@@ -1,0 +1,40 @@
+"""Audio players for the report: voices are embedded while that keeps it small, else linked."""
+
+import base64
+import io
+from pathlib import Path
+from urllib.parse import quote
+
+import numpy as np
+import soundfile
+
+from av_tracking.evaluation.markup import Markup, tag
+
+EMBEDDED_SECONDS = 600.0  # of all voices together, which adds at most about 4 MB to the page
+_PEAK = 0.9  # of full scale, to which an embedded voice is brought
+_MAX_GAIN = 100.0  # so that a voice that is all but silent stays so
+
+
+class Players:
+    """Makes players in turn; those asked for first have the first claim to be embedded."""
+
+    def __init__(self) -> None:
+        # Unlike Ogg, MP3 plays in every browser. libsndfile writes it from version 1.1 on.
+        self._seconds_left = EMBEDDED_SECONDS if "MP3" in soundfile.available_formats() else 0.0
+        self.linked = 0
+
+    def player(self, wav: Path) -> Markup:
+        duration = soundfile.info(wav).duration
+        if 0 < duration <= self._seconds_left:
+            self._seconds_left -= duration
+            return tag("audio", controls="", preload="metadata", src=_data_url(wav))
+        self.linked += 1
+        return tag("audio", controls="", preload="none", src=quote(wav.name))
+
+
+def _data_url(wav: Path) -> str:
+    samples, rate = soundfile.read(wav, dtype="float32")
+    samples *= _PEAK / max(np.abs(samples).max(), _PEAK / _MAX_GAIN)
+    encoded = io.BytesIO()
+    soundfile.write(encoded, samples, rate, format="MP3")
+    return f"data:audio/mpeg;base64,{base64.b64encode(encoded.getvalue()).decode()}"
