@@ -1,0 +1,35 @@
+"""Every time-frequency bin votes for one direction; this is what the direction methods share."""
+
+from abc import ABC, abstractmethod
+
+import numpy as np
+
+from av_tracking.audio.aperture import Aperture
+from av_tracking.audio.frontend import RATE
+from av_tracking.model.geometry import Array
+
+FRAME = 512  # samples
+HOP = 256  # samples
+BAND = slice(3, 240)  # bins from 94 Hz to 7.5 kHz, below the resampler's roll-off
+FREQUENCIES = np.fft.rfftfreq(FRAME, 1 / RATE)[BAND]
+
+
+class Voter(ABC):
+    """Gives bins their directions. Spectra are (bins, frames, channels), at ``FREQUENCIES``.
+
+    ``spread`` is the usual distance of a good vote from its source's point.
+    """
+
+    aperture: Aperture
+    spread: float
+
+    @abstractmethod
+    def vote(self, spectra: Array, salience: Array) -> tuple[Array, Array]:
+        """The points (n, rank) and weights (n,) of the bins whose salience is above 0.
+
+        A weight is its bin's salience (bins, frames), less for one that is no single plane wave.
+        """
+
+    @abstractmethod
+    def responses(self, points: Array) -> Array:
+        """The channels' responses (bins, channels, n), of unit norm, to waves from points."""
