@@ -1,0 +1,158 @@
+"""What a scene's arrays record: every source at its level, and the microphones' own noise."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import soxr
+
+from av_tracking.model.geometry import SPEED_OF_SOUND, Array
+from av_tracking.model.readings import AudioBlock
+from av_tracking.model.rig import MicrophoneArray
+from av_tracking.model.tracks import Voice
+from av_tracking.simulation import acoustics, sounds
+from av_tracking.simulation.acoustics import BLOCK, HALF_WIDTH, Ambience, Capsules, Echoes
+from av_tracking.simulation.motion import Motion, on_robot
+from av_tracking.simulation.scene import RATE, Scene, random_stream
+
+MIXTURE = 0  # the label of the first microphone's whole signal, beside the talkers' clean voices
+CHUNK = 512  # samples in a reading, as from a sound card
+LOUDEST = 0.04  # RMS at the loudest array, which leaves 28 dB for peaks
+
+
+def record(scene: Scene) -> Iterator[AudioBlock | Voice]:
+    """The arrays' audio; and at the first microphone each talker's direct sound and the mixture."""
+    if not (arrays := scene.rig.of_type(MicrophoneArray)):
+        return
+    sources, hiss = _sources(scene)
+    recorders = [_Recorder(scene, array, sources, hiss) for array in arrays]
+    total = round(scene.duration * RATE)
+    for start in range(0, total, BLOCK):
+        for source in sources:
+            source.advance()
+        blocks = [recorder.render(start) for recorder in recorders]
+        mixture, directs = blocks[0]
+        references = {talker.id: directs[index][0] for index, talker in enumerate(scene.talkers)}
+        for first in range(start, min(start + BLOCK, total), CHUNK):
+            chunk = slice(first - start, min(first + CHUNK, total) - start)
+            for label, samples in ({MIXTURE: mixture[0]} | references).items():
+                yield Voice(label, first / RATE, RATE, samples[chunk].astype(np.float32))
+            for recorder, (samples, _) in zip(recorders, blocks, strict=True):
+                yield from recorder.deliver(samples[:, chunk], last=first + CHUNK >= total)
+
+
+class _Source:
+    """A dry sound's latest block, with as much around it as the longest delay needs."""
+
+    def __init__(self, scene: Scene, tape: sounds.Tape, motion: Motion | None, power: float):
+        self.motion = motion
+        self._tape, self._gain = tape, np.float32(np.sqrt(power))
+        # Twice the diagonal, for an array's corner may swing outside the room as the robot turns.
+        longest = int(2 * np.linalg.norm(scene.room.size) * acoustics.SAMPLES_PER_METRE)
+        silence = np.zeros(longest + HALF_WIDTH + BLOCK, np.float32)
+        self.recent = np.append(silence, self._gain * tape.read(HALF_WIDTH))
+
+    @property
+    def block(self) -> Array:
+        return self.recent[-HALF_WIDTH - BLOCK : -HALF_WIDTH]
+
+    def advance(self) -> None:
+        self.recent = np.append(self.recent[BLOCK:], self._gain * self._tape.read(BLOCK))
+
+
+def _sources(scene: Scene) -> tuple[list[_Source], float]:
+    """The talkers and then the noises, and the RMS of the microphones' own noise.
+
+    Levels come from what room acoustics predicts, so nothing has to be rendered twice. An SNR is
+    against all talkers speaking at once, echoes included, on average over arrays and waypoints.
+    """
+    talkers = [(10 ** (each.level / 10), _reach(scene, each.mouth)) for each in scene.talkers]
+    speech = sum(power * reach.mean() for power, reach in talkers) or 1.0
+    noises = []
+    for noise in scene.noises:
+        reach = _reach(scene, noise.motion) if noise.motion else np.ones(1)
+        noises.append((speech * 10 ** (-noise.snr / 10) / reach.mean(), reach))
+    hiss = speech * 10 ** (-scene.snr / 10)
+    loudest = hiss + sum(power * reach.max() for power, reach in talkers + noises)
+    scale = LOUDEST**2 / max(loudest, speech)
+    sources = []
+    for talker, (power, _) in zip(scene.talkers, talkers, strict=True):
+        pieces = sounds.speech(talker.sound, random_stream(scene.seed, "speech", talker.id))
+        tape = sounds.Tape(pieces, talker.turns)
+        sources.append(_Source(scene, tape, talker.mouth, scale * power))
+    for index, (noise, (power, _)) in enumerate(zip(scene.noises, noises, strict=True)):
+        pieces = sounds.noise(noise.sound, random_stream(scene.seed, "noise", index))
+        tape = sounds.Tape(pieces, noise.turns)
+        sources.append(_Source(scene, tape, noise.motion, scale * power))
+    return sources, float(np.sqrt(scale * hiss))
+
+
+def _reach(scene: Scene, motion: Motion) -> Array:
+    """Power gains from each of a source's places to each array at each of the robot's."""
+    firsts = [
+        scene.mounts[array.name].to_parent(array.microphones[0])
+        for array in scene.rig.of_type(MicrophoneArray)
+    ]
+    listeners = on_robot(scene.robot.places[:, None], np.array(firsts)).reshape(-1, 1, 3)
+    distances = np.linalg.norm(motion.places - listeners, axis=-1)
+    return np.asarray(np.maximum(distances, acoustics.NEAREST) ** -2 + scene.room.echo_energy)
+
+
+class _Recorder:
+    """One array, from the room's sound to its driver's stream."""
+
+    def __init__(self, scene: Scene, array: MicrophoneArray, sources: list[_Source], hiss: float):
+        self._scene, self._array, self._sources, self._hiss = scene, array, sources, hiss
+        self._capsules = Capsules(array)
+        self._random = random_stream(scene.seed, "hiss", array.name)
+        self._echoes: dict[_Source, Echoes] = {}
+        self._ambiences: dict[_Source, Ambience] = {}
+        for index, source in enumerate(sources):
+            random = random_stream(scene.seed, "echoes", array.name, index)
+            if source.motion is None:
+                self._ambiences[source] = Ambience(self._capsules, random)
+            elif scene.room.rt60:
+                self._echoes[source] = Echoes(scene.room, self._capsules, random)
+        self._channels = list(array.channels or range(len(self._capsules)))
+        self._width = max(array.channel_count or 0, max(self._channels) + 1)
+        self._rate = array.sample_rate or RATE
+        self._resampler = soxr.ResampleStream(RATE, self._rate, self._width)
+        self._delivered = 0
+
+    def render(self, start: int) -> tuple[Array, list[Array]]:
+        """The block (channels, BLOCK) from sample ``start``, and each source's direct part of it."""
+        times = (start + np.arange(0, BLOCK + 1, acoustics.STRIDE)) / RATE
+        pose = self._scene.pose(self._array, times[-1])
+        mixture = self._hiss * self._random.standard_normal((len(self._capsules), BLOCK))
+        directs = []
+        for source in self._sources:
+            if source.motion is None:
+                mixture += self._ambiences[source].process(source.block)
+                continue
+            directs.append(np.zeros_like(mixture))
+            if source.recent.any():
+                places = self._places(source.motion, times)
+                directs[-1] = acoustics.direct_sound(source.recent, places, self._capsules)
+            mixture += directs[-1]
+            if source in self._echoes:
+                place = source.motion(times[-1])
+                mixture += self._echoes[source].process(source.block, place, pose)
+        return mixture, directs
+
+    def deliver(self, samples: Array, last: bool) -> Iterator[AudioBlock]:
+        """Samples (channels, count) in the stream's own channels and rate."""
+        stream = np.zeros((samples.shape[1], self._width), np.float32)
+        stream[:, self._channels] = samples.T
+        if self._rate != RATE:
+            stream = self._resampler.resample_chunk(stream, last=last)
+        if len(stream):
+            name, time = self._array.name, self._delivered / self._rate
+            self._delivered += len(stream)
+            yield AudioBlock(name, time, self._rate, stream.clip(-1, 1), frame=self._array.frame_id)
+
+    def _places(self, motion: Motion, times: Array) -> Array:
+        """Where the sound that arrives at ``times`` was sent from, in the array's axes."""
+        mount, robot = self._scene.mounts[self._array.name], self._scene.robot(times)
+        centres = on_robot(robot, mount.to_parent(self._capsules.positions.mean(axis=0)))
+        travel = np.linalg.norm(motion(times) - centres, axis=1) / SPEED_OF_SOUND
+        from_robot = motion(times - travel) - robot * [1, 1, 0]
+        return mount.to_child(on_robot(robot * [0, 0, -1], from_robot))

@@ -1,0 +1,18 @@
+# A mast with eight microphones on a circle, a 640x480 camera and a radar, all facing along x.
+frame: base_link
+sensors:
+  array:
+    type: microphone_array
+    xyz: [0, 0, 1.2]
+    microphones: [[0.0525, 0, 0], [0.0371, 0.0371, 0], [0, 0.0525, 0], [-0.0371, 0.0371, 0],
+                  [-0.0525, 0, 0], [-0.0371, -0.0371, 0], [0, -0.0525, 0], [0.0371, -0.0371, 0]]
+  camera:
+    type: camera
+    xyz: [0.05, 0, 1.3]
+    size: [640, 480]
+    intrinsics: {fx: 450, fy: 450, cx: 319.5, cy: 239.5}
+    distortion: [-0.08, 0.02, 0, 0, 0]
+  radar:
+    type: radar
+    xyz: [0.05, 0, 1.0]
+bounds: {min: [0.3, -3, 0.8], max: [5, 3, 2.1]}
