@@ -51,7 +51,7 @@ def presets() -> dict[str, dict[str, Any]]:
 
 def _dotted(settings: Mapping[str, Any]) -> dict[str, Any]:
     """Settings by dotted name, whether the file nests them or not."""
-    flat = {}
+    flat: dict[str, Any] = {}
     for name, value in settings.items():
         nested = isinstance(value, Mapping)
         flat |= (
@@ -81,7 +81,7 @@ def _sensor(name: str, block: object, where: str, folder: Path) -> Sensor:
         raise InputError(f"{where}: {unknown('type', kind, kinds)}")
     sensor_class, keys, parse = kinds[kind]
     fields = Fields(block, where, f"{_COMMON_KEYS} {keys}".split())
-    common = {
+    common: dict[str, Any] = {
         "name": name,
         "pose": _pose(fields),
         "topic": fields.get("topic", ""),

@@ -1,0 +1,114 @@
+"""The inputs named on a command line, as one stream of readings in the order of their arrival."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass, replace
+from heapq import merge
+from pathlib import Path
+
+from av_tracking.model.errors import InputError, unknown
+from av_tracking.model.health import Health
+from av_tracking.model.readings import AudioBlock, Reading
+from av_tracking.model.rig import Rig
+from av_tracking.model.scans import Scan
+from av_tracking.model.transforms import Transform
+from av_tracking.recordings import bag_source, files
+from av_tracking.recordings.bags import Bag, is_bag
+from av_tracking.recordings.text import require_file
+
+Item = Reading | Transform | Scan
+
+
+@dataclass(frozen=True)
+class Recording:
+    """``rig`` has only the sensors with input. ``duration`` is 0 where it is not known ahead."""
+
+    rig: Rig
+    start: float
+    duration: float
+    items: Iterator[Item]
+    health: Health
+
+    def __iter__(self) -> Iterator[Item]:
+        return self.items
+
+
+@contextmanager
+def open_inputs(inputs: Sequence[str], rig: Rig) -> Iterator[Recording]:
+    """Each input is a bag, ``SENSOR=FILE``, or a file that only one sensor can take.
+
+    Plain files start when the first bag does, or with no bag at time 0.
+    """
+    health = Health()
+    bag_paths, sensor_files = _sort(inputs, rig)
+    with ExitStack() as stack:
+        bags = [stack.enter_context(Bag(path, health)) for path in bag_paths]
+        sources, in_bags = _open_bags(bags, rig, set(sensor_files), health)
+        start = min((source.start for source in sources), default=0.0)
+        ends = [s.start + b.end - b.start for s, b in zip(sources, bags, strict=True)]
+        streams: list[Iterable[tuple[float, Item]]] = [*sources]
+        for name, path in sensor_files.items():
+            file = files.open_file(path, rig.sensors[name], start, health)
+            ends.append(start + file.duration)
+            streams.append(map(_with_arrival, file.readings))
+        present = {n: s for n, s in rig.sensors.items() if n in sensor_files or n in in_bags}
+        items = (item for _, item in merge(*streams, key=lambda pair: pair[0]))
+        yield Recording(replace(rig, sensors=present), start, max(ends) - start, items, health)
+
+
+def _with_arrival(reading: Reading) -> tuple[float, Item]:
+    return reading.end if isinstance(reading, AudioBlock) else reading.time, reading
+
+
+def _sort(inputs: Sequence[str], rig: Rig) -> tuple[list[Path], dict[str, Path]]:
+    bags, bare, named = [], [], {}
+    for text in inputs:
+        name, equals, file = text.partition("=")
+        if not equals or (name not in rig.sensors and Path(text).exists()):
+            (bags if is_bag(Path(text)) else bare).append(Path(text))
+        elif name not in rig.sensors:
+            raise unknown("sensor", name, rig.sensors)
+        elif name in named:
+            raise InputError(f"{rig.sensors[name]} is given two files; give it one")
+        elif is_bag(path := Path(file).expanduser()):
+            raise InputError(f"give the bag {file} without '{name}='; the rig names its topics")
+        else:
+            named[name] = path
+    for path in bare:
+        named[_only_taker(path, rig, named)] = path
+    return bags, named
+
+
+def _only_taker(path: Path, rig: Rig, taken: Iterable[str]) -> str:
+    require_file(path)
+    free = [sensor for name, sensor in rig.sensors.items() if name not in taken]
+    takers = [sensor.name for sensor in free if files.fits(path, sensor)]
+    if len(free) == 1:
+        return free[0].name  # if the file does not suit it, its reader says why
+    if len(takers) != 1:
+        choice = ", ".join(takers or rig.sensors)
+        raise InputError(f"cannot tell whose {path} is; write SENSOR={path} with one of: {choice}")
+    return takers[0]
+
+
+def _open_bags(
+    bags: Sequence[Bag], rig: Rig, with_files: set[str], health: Health
+) -> tuple[list[bag_source.BagSource], set[str]]:
+    """A source for each bag, and the names of the sensors that are in any."""
+    wanted = [sensor for name, sensor in rig.sensors.items() if name not in with_files]
+    sources, found = [], set[str]()
+    for bag in bags:
+        assigned = bag_source.assign_topics(bag, wanted)
+        measured = bag_source.recorded_sensors(bag) - assigned.keys() - with_files
+        by_topic = {topic: rig.sensors[name] for name, topic in assigned.items()}
+        sources.append(bag_source.BagSource(bag, by_topic, sorted(measured), health))
+        found |= assigned.keys() | measured
+    contents = "; ".join(f"{bag.path} has {bag_source.list_topics(bag)}" for bag in bags)
+    for sensor in wanted if bags else ():
+        if sensor.name not in found:
+            if sensor.topic:
+                raise InputError(f"{sensor}: no topic {sensor.topic}; correct the rig: {contents}")
+            health.warn(f"{sensor} has no topic in the bag, and is left out")
+    if not found and not with_files:
+        raise InputError(f"no topic suits any sensor of the rig: {contents}")
+    return sources, found
