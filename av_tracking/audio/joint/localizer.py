@@ -1,0 +1,169 @@
+"""From the signals of all arrays to one scan of positions."""
+
+from abc import abstractmethod
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from av_tracking.audio.activity import SpeechDetector
+from av_tracking.audio.base import Localizer
+from av_tracking.audio.frontend import RATE, Signal
+from av_tracking.audio.joint.layout import LONGEST_PAIR, Layout
+from av_tracking.audio.joint.look import FRAMES, HOP, STEP, Look
+from av_tracking.audio.joint.posterior import Peak, Source, distinct, estimate
+from av_tracking.audio.joint.search import RegionSearch
+from av_tracking.audio.joint.streams import Aligner
+from av_tracking.audio.settings import AudioLocalizerSettings
+from av_tracking.model.errors import InputError
+from av_tracking.model.geometry import Array, Bounds, Pose, spherical
+from av_tracking.model.health import Health
+from av_tracking.model.rig import MicrophoneArray, Rig
+from av_tracking.model.scans import FieldOfView, Kind, Modality, Scan
+from av_tracking.model.transforms import Mount
+
+_REACH = np.array([3.0, 3.0, 1.2])  # m around the microphones, searched if there are no bounds
+_SPEECH = 0.5  # probability that a source's sound must reach in a look
+_DETECTION_PROBABILITY = 0.75
+_CLUTTER_RATE = 0.1
+
+
+class JointLocalizer(Localizer):
+    """Its scans are named after the first array, and in the axes of that array's mount."""
+
+    def __init__(
+        self,
+        rig: Rig,
+        arrays: Sequence[MicrophoneArray],
+        settings: AudioLocalizerSettings,
+        health: Health,
+    ) -> None:
+        super().__init__(rig, arrays, settings, health)
+        self._microphones = np.vstack(
+            [(array.pose or Pose()).to_parent(array.microphones) for array in arrays]
+        )
+        self._owners = np.repeat(np.arange(len(arrays)), [len(a.microphones) for a in arrays])
+        self._check_arrays()
+        self._aligner = Aligner(arrays, STEP, health)
+        self._looks = [Look(array, health) for array in arrays]
+        self._mount = rig.mount(arrays[0])
+        self._alive = np.zeros(len(self._owners), bool)
+        self._search: RegionSearch | None = None
+
+    @abstractmethod
+    def choose_pairs(self, distances: Array, owners: Array) -> Array:
+        """Index pairs (p, 2), from the microphones' ``distances`` (m, m); inf to a dead one."""
+
+    @abstractmethod
+    def find(self, phasors: Array, onsets: Array, search: RegionSearch) -> list[Peak]:
+        """The sources in ``phasors`` (frames, bins, m) and ``onsets`` (arrays, frames, bins)."""
+
+    def process(self, sensor: str, signal: Signal) -> list[Scan]:
+        self._place(sensor, signal.frame)
+        scans = []
+        for time, steps in self._aligner.process(sensor, signal):
+            for look, samples in zip(self._looks, steps, strict=True):
+                look.advance(samples)
+            scans.append(self._scan(time, self._locate()))
+        return scans
+
+    def _check_arrays(self) -> None:
+        method = f"method {self.settings.method}"
+        distances = cdist(self._microphones, self._microphones)
+        for index, array in enumerate(self.arrays):
+            own = self._owners == index
+            if array.ambisonics:
+                raise InputError(f"{array}: {method} needs spaced microphones; use intensity")
+            if distances[own][:, ~own].min(initial=np.inf) < 1e-3:
+                raise InputError(
+                    f"{array}: it is in the same place as another array; {method} needs each "
+                    "array's xyz and rpy in the rig"
+                )
+        if not len(self.choose_pairs(distances, self._owners)):
+            raise InputError(
+                f"{self.arrays[0]}: {method} finds no two microphones within {LONGEST_PAIR} m of "
+                "each other; give their positions in metres"
+            )
+
+    def _place(self, sensor: str, frame: str) -> None:
+        """One array may move by TF. Several must be fixed in the rig, as we have no transforms."""
+        array = next(array for array in self.arrays if array.name == sensor)
+        mount = self.rig.mount(array, frame)
+        if len(self.arrays) == 1:
+            self._mount = mount
+        elif mount.frame != self.rig.frame:
+            raise InputError(
+                f"{array}: method {self.settings.method} cannot place several arrays by the TF "
+                f"frame {mount.frame!r}; give each its xyz and rpy in the rig"
+            )
+
+    @cached_property
+    def _bounds(self) -> Bounds:
+        if self.rig.bounds is not None and self._mount.frame == self.rig.frame:
+            return self.rig.bounds
+        low, high = self._microphones.min(axis=0), self._microphones.max(axis=0)
+        return Bounds(low - _REACH, high + _REACH)
+
+    def _locate(self) -> list[Source]:
+        search = self._current_search()
+        if search is None:
+            return []
+        phasors = np.concatenate([look.phasors for look in self._looks], axis=2)
+        peaks = self.find(phasors, np.stack([look.onsets for look in self._looks]), search)
+        sources = distinct([estimate(peak, search.layout) for peak in peaks])
+        return [
+            source
+            for source in sources
+            if not self._is_excluded(source) and self._is_wanted(source, sources)
+        ]
+
+    def _current_search(self) -> RegionSearch | None:
+        """The search over the microphones that are alive; None if they make no pair."""
+        alive = np.concatenate([look.monitor.alive for look in self._looks])
+        if (alive != self._alive).any():
+            distances = cdist(self._microphones, self._microphones)
+            distances[~np.outer(alive, alive)] = np.inf
+            pairs = self.choose_pairs(distances, self._owners)
+            layout = Layout(self._microphones, self._owners, pairs, self._bounds)
+            self._alive, self._search = alive, RegionSearch(layout) if len(pairs) else None
+        return self._search
+
+    def _is_excluded(self, source: Source) -> bool:
+        azimuth = np.degrees(spherical(self._mount.pose.to_child(source.position))[0])
+        starts, ends = np.reshape(self.settings.excluded_sectors, (-1, 2)).T
+        return bool(((azimuth - starts) % 360 <= (ends - starts) % 360).any())
+
+    def _is_wanted(self, source: Source, sources: list[Source]) -> bool:
+        """Whether it is speech, as heard apart from the others by the array nearest to it."""
+        if not self.settings.speech_only:
+            return True
+        rivals = [other.position for other in sources if other is not source]
+        distances = cdist([source.position, *rivals], self._microphones).astype(np.float32)
+        heard = np.array([look.onsets.any() for look in self._looks])[self._owners]
+        nearest = self._owners[np.where(heard, distances[0], np.inf).argmin()]
+        distances = distances[:, self._owners == nearest]
+        samples = self._looks[nearest].listen(distances[0], distances[1:])
+        self._speech.reset()
+        return bool(self._speech.process(samples).max() >= _SPEECH)
+
+    @cached_property
+    def _speech(self) -> SpeechDetector:
+        return SpeechDetector()
+
+    def _scan(self, time: float, sources: list[Source]) -> Scan:
+        origin = self._mount.pose.translation
+        farthest = np.maximum(origin - self._bounds.min, self._bounds.max - origin)
+        return Scan(
+            sensor=self.arrays[0].name,
+            time=time,
+            mount=Mount(self._mount.frame, Pose(translation=origin)),
+            modality=Modality.AUDIO,
+            kind=Kind.POSITION,
+            values=np.reshape([source.position - origin for source in sources], (-1, 3)),
+            covariances=np.reshape([source.covariance for source in sources], (-1, 3, 3)),
+            detection_probability=_DETECTION_PROBABILITY,
+            clutter_rate=_CLUTTER_RATE,
+            field_of_view=FieldOfView(range=(0.0, float(np.linalg.norm(farthest)))),
+            duration=FRAMES * HOP / RATE,
+        )

@@ -1,0 +1,66 @@
+"""The last fraction of a second of sound, and the bins in it that are worth listening to."""
+
+import numpy as np
+
+from av_tracking.audio.frontend import RATE
+from av_tracking.audio.joint.search import FRAME, WAVENUMBERS, steering
+from av_tracking.audio.microphones import MicrophoneMonitor
+from av_tracking.audio.stft import InverseStft, Stft
+from av_tracking.model.geometry import Array
+from av_tracking.model.health import Health
+from av_tracking.model.rig import MicrophoneArray
+
+HOP = FRAME // 2
+STEP = 8 * HOP  # samples from one look to the next
+FRAMES = 24  # in a look
+
+_BAND = slice(400 * FRAME // RATE, 7000 * FRAME // RATE)  # below it, echoes too are coherent
+_MEMORY = 0.3  # share of each frame in a bin's recent power
+_ONSET = 2.0  # power over the recent, from which a bin is taken as direct sound
+_RANGE = 1e-7  # power against the strongest bin's, below which there is only rounding
+
+
+class Look:
+    """One array's latest frames.
+
+    Attributes:
+        phasors: (frames, bins, microphones) of magnitude 1 at onsets, where the direct sound leads
+            its echoes, and 0 elsewhere and on dead microphones.
+        onsets: (frames, bins), power over the recent power; 0 where that is no onset.
+    """
+
+    def __init__(self, array: MicrophoneArray, health: Health) -> None:
+        count = len(array.microphones)
+        self.monitor = MicrophoneMonitor(array, health)
+        self._stft = Stft(FRAME, HOP, count)
+        self._recent = np.zeros(len(WAVENUMBERS), np.float32)
+        self._spectra = np.zeros((FRAMES, len(WAVENUMBERS), count), np.complex64)
+        self.phasors = self._spectra.copy()
+        self.onsets = np.zeros((FRAMES, len(WAVENUMBERS)), np.float32)
+
+    def advance(self, samples: Array) -> None:
+        """Take the next :data:`STEP` samples (count, microphones)."""
+        spectra = self._stft.process(samples)
+        self.monitor.update(spectra, STEP / RATE)
+        spectra *= self.monitor.alive
+        magnitudes = np.abs(spectra)
+        onsets = self._onsets((magnitudes**2).sum(axis=2))
+        phasors = spectra * ((onsets > 0)[..., None] / (magnitudes + np.float32(1e-20)))
+        self._spectra = np.concatenate([self._spectra, spectra])[-FRAMES:]
+        self.phasors = np.concatenate([self.phasors, phasors])[-FRAMES:]
+        self.onsets = np.concatenate([self.onsets, onsets])[-FRAMES:]
+
+    def listen(self, distances: Array, rivals: Array) -> Array:
+        """Samples of the source at ``distances`` (m,), less the bins that ``rivals`` (k, m) win."""
+        turns = steering(WAVENUMBERS[:, None, None], np.vstack([distances, rivals]).T)
+        beams = self._spectra.swapaxes(0, 1) @ turns  # (bins, frames, sources)
+        own = beams[..., 0] * turns[:, :1, 0].conj() / len(distances)
+        powers = np.abs(beams)
+        return InverseStft(FRAME, HOP).process((own * (powers.argmax(axis=2) == 0)).T)
+
+    def _onsets(self, powers: Array) -> Array:
+        rises = np.zeros_like(powers)
+        for rise, power in zip(rises, powers, strict=True):
+            rise[_BAND] = (power / (self._recent + _RANGE * power.max() + 1e-20))[_BAND]
+            self._recent += _MEMORY * (power - self._recent)
+        return np.asarray(rises * (rises > _ONSET))

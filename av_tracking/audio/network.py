@@ -1,0 +1,37 @@
+"""Positions from a network of arrays, by clustering the delays of single bins (Yang et al.)."""
+
+import numpy as np
+from scipy.sparse.csgraph import minimum_spanning_tree
+
+from av_tracking.audio.joint.layout import LONGEST_PAIR
+from av_tracking.audio.joint.localizer import JointLocalizer
+from av_tracking.audio.joint.posterior import Peak
+from av_tracking.audio.joint.search import RegionSearch
+from av_tracking.audio.network_model import Observations, infer
+from av_tracking.model.geometry import Array
+
+_BINS = 384  # of each array in one look: those with the sharpest onsets
+
+
+class NetworkLocalizer(JointLocalizer):
+    """Compares phases only within an array, so arrays need not share a sample clock."""
+
+    def choose_pairs(self, distances: Array, owners: Array) -> Array:
+        """In each array, the longest pairs that connect all of its microphones."""
+        allowed = (owners[:, None] == owners) & (distances <= LONGEST_PAIR)
+        return np.column_stack(minimum_spanning_tree(np.where(allowed, -distances, 0)).nonzero())
+
+    def find(self, phasors: Array, onsets: Array, search: RegionSearch) -> list[Peak]:
+        first, second = search.layout.pairs.T[..., None]
+        chosen = np.argpartition(onsets.reshape(len(onsets), -1), -_BINS)[:, -_BINS:]
+        frames, bins = np.divmod(chosen[search.layout.owners[first[:, 0]]], onsets.shape[2])
+        ratios = phasors[frames, bins, first] * phasors[frames, bins, second].conj()
+        observations = Observations(ratios, bins)
+        mixture = infer(observations, search, self.settings.max_sources)
+        shares = mixture.responsibilities[:, mixture.arrays]
+        return [
+            Peak(position, aligned * (shares[0] + own), observations.wavenumbers)
+            for position, aligned, own in zip(
+                mixture.positions, mixture.aligned, shares[1:], strict=True
+            )
+        ]

@@ -1,0 +1,201 @@
+"""The Bayesian network of Yang et al. and its Laplace variational inference.
+
+Equation numbers are those of "Multiple Acoustic Source Localization in Microphone Array Networks".
+It departs from the paper in three ways:
+
+- A bin's phase is von Mises about k times the path difference (4), where (5) has a Gaussian delay.
+  So phases may wrap, and a high bin counts for more than a low one. The concentration is learnt.
+- Class 0 holds outliers: echoes, noise, and bins that two sources share.
+- Sources are added one at a time, for as long as each raises the evidence.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.spatial.distance import cdist
+from scipy.special import digamma, i0e, softmax, zeta
+
+from av_tracking.audio.joint.layout import Layout
+from av_tracking.audio.joint.search import WAVENUMBERS, RegionSearch, diffuse_coherence, steering
+from av_tracking.model.geometry import Array
+
+_ALPHA = 0.1  # of the Dirichlet prior (7); this and the next two are from Table II
+_BETA_PRIOR = 0.1  # g0 and h0
+_LOG_EPSILON = -5.0
+_NEAR_SHARE = 0.25  # of all couples of arrays that count as near, which sets d in (9)
+_POPULARITY_PRIOR = (np.log(0.1), 4.0)  # M and V of the log-normal (8)
+_CONCENTRATIONS = (4.0, 2000.0)  # least and greatest: phases good to 0.5 rad and 0.02 rad
+_DIFFUSE_CONCENTRATION = 1.5  # of an outlier's phase about 0, where echoes are fully coherent
+_NEWBORN_SHARE = 0.2  # of each array's bins that a new source starts with
+_LEAST_EVIDENCE = 25.0  # nats that a source must add; the best chance fit adds about 10
+
+
+@dataclass(frozen=True, eq=False)
+class Observations:
+    """``phasors`` (p, b) of each pair's ratio (2), in STFT ``bins`` (p, b); 0 where unused.
+
+    The pairs of one array observe the same time-frequency bins.
+    """
+
+    phasors: Array
+    bins: Array
+
+    @cached_property
+    def wavenumbers(self) -> Array:
+        return np.asarray(WAVENUMBERS[self.bins])
+
+    def cross_spectra(self, weights: Array) -> Array:
+        """The sum (p, frequencies) of the phasors, by ``weights`` (p, b)."""
+        sums = np.zeros((len(self.bins), len(WAVENUMBERS)), np.complex64)
+        np.add.at(sums, (np.arange(len(sums))[:, None], self.bins), self.phasors * weights)
+        return sums
+
+
+class Relations:
+    """The upper half of the network: arrays that are near each other hear the same sources.
+
+    ``weights`` (classes, arrays) is gamma, the Dirichlet parameter of each array's mixture.
+    """
+
+    def __init__(self, centres: Array, weights: Array) -> None:
+        distances = cdist(centres, centres)
+        self._others = ~np.eye(len(centres), dtype=bool)
+        self._near = self._others & (distances <= np.quantile(distances, _NEAR_SHARE))
+        self._popularity = np.full(len(weights), np.exp(_POPULARITY_PRIOR[0]))  # xi
+        self.weights = weights + _ALPHA
+        self._groups = (self.weights / self.weights.sum(axis=0))[..., None] * self._others  # phi
+
+    @property
+    def log_shares(self) -> Array:
+        """E log pi (20)."""
+        return np.asarray(digamma(self.weights) - digamma(self.weights.sum(axis=0)))
+
+    def update(self, counts: Array) -> None:
+        """Take the number of bins (classes, arrays) that each class has at each array."""
+        self._update_groups()
+        self.weights = _ALPHA + self._popularity[:, None] + self._groups.sum(axis=2) + counts  # 19
+        self._update_popularity()
+
+    def _update_groups(self) -> None:
+        """The density beta of each group (13, 14), then the memberships (16, 17)."""
+        replies = self._groups.swapaxes(1, 2)
+        agreed = (self._groups * replies)[:, None]
+        near = _BETA_PRIOR + (agreed * self._near).sum(axis=(2, 3), keepdims=True)[:, 0]
+        far = _BETA_PRIOR + (agreed * ~self._near).sum(axis=(2, 3), keepdims=True)[:, 0]
+        log_link = np.where(self._near, digamma(near) - _LOG_EPSILON, digamma(far))
+        logs = replies * (log_link - digamma(near + far)) + self.log_shares[..., None]
+        self._groups = softmax(logs, axis=0) * self._others
+
+    def _update_popularity(self) -> None:
+        """A Newton step towards the mode (24), in the logarithm."""
+        mean, variance = _POPULARITY_PRIOR
+        arrays, prior = len(self._near), self._popularity + _ALPHA
+        slope = arrays * (digamma(prior.sum()) - digamma(prior)) + self.log_shares.sum(axis=1)
+        slope = self._popularity * slope - (np.log(self._popularity) - mean) / variance
+        curvature = arrays * self._popularity**2 * zeta(2, prior) + 1 / variance
+        self._popularity *= np.exp(np.clip(slope / curvature, -1, 1))
+
+
+class Mixture:
+    """The variational posterior for sources that start at ``positions`` (k, 3).
+
+    Attributes:
+        responsibilities: psi (1 + k, arrays, b), which class each bin belongs to.
+        evidence: (arrays,), nats by which the mixture explains each array better than outliers do.
+    """
+
+    def __init__(
+        self, observations: Observations, layout: Layout, positions: Array, counts: Array
+    ) -> None:
+        self._observations, self._layout = observations, layout
+        _, self.arrays = np.unique(layout.owners[layout.pairs[:, 0]], return_inverse=True)
+        self._members = np.eye(self.arrays.max() + 1, dtype=np.float32)[self.arrays].T
+        # The pairs of an array err together, so they count for less than their number.
+        self._tempered = self._members / np.sqrt(self._members.sum(axis=1, keepdims=True))
+        self._used = self._members @ np.abs(observations.phasors) > 0
+        self.positions, self._covariances = positions, np.zeros((len(positions), 3, 3))
+        self._concentration = _CONCENTRATIONS[0]
+        echoes = _DIFFUSE_CONCENTRATION * diffuse_coherence(observations.wavenumbers, layout)
+        self._outliers = echoes * observations.phasors.real - echoes**2 / 4
+        centres = self._members @ layout.microphones[layout.pairs].mean(axis=1)
+        self._relations = Relations(centres / self._members.sum(axis=1)[:, None], counts)
+        self._assign()
+
+    @property
+    def counts(self) -> Array:
+        return np.asarray(self.responsibilities.sum(axis=2))
+
+    def iterate(self, times: int) -> None:
+        """Algorithm 1."""
+        for _ in range(times):
+            self._relations.update(self.counts)
+            self._move()
+            self._assign()
+
+    def _assign(self) -> None:
+        """Eq. 18. The expectation over q(l) is in closed form, where the paper samples."""
+        wavenumbers, kappa = self._observations.wavenumbers, self._concentration
+        turns = steering(wavenumbers, self._layout.paths(self.positions)[..., None])
+        self.aligned = self._observations.phasors * turns
+        self._gradients = self._layout.gradients(self.positions)
+        variances = ((self._gradients @ self._covariances) * self._gradients).sum(axis=2)
+        blur = np.exp(wavenumbers**2 * (-variances[..., None] / 2).astype(np.float32))
+        logs = kappa * (self.aligned.real * blur - 1) - float(np.log(i0e(kappa))) - self._outliers
+        ratios = np.exp(np.clip(self._tempered @ logs, -30, 30))
+        ratios = np.concatenate([np.ones((1, *self._used.shape), np.float32), ratios])
+        joint = ratios * np.exp(self._relations.log_shares, dtype=np.float32)[..., None]
+        self.responsibilities = joint * (self._used / joint.sum(axis=0))
+        self._ratios = ratios
+
+    def gain(self, source: int) -> float:
+        """Nats that the source adds, beyond the two arrays that it adds most to.
+
+        Any two arrays' echoes meet somewhere. Without the source, its bins are outliers.
+        """
+        shares = (self.counts + _ALPHA) / (self.counts + _ALPHA).sum(axis=0)
+        with_it = np.einsum("ka,kab->ab", shares, self._ratios)
+        without = with_it + shares[1 + source, :, None] * (1 - self._ratios[1 + source])
+        others = np.delete(np.arange(len(shares)), 1 + source)
+        without = np.einsum("ka,kab->ab", shares[others], self._ratios[others])
+        without += shares[1 + source, :, None]
+        gains = np.sort((np.log(with_it / without) * self._used).sum(axis=1))[::-1]
+        return float(gains[min(2, len(gains) // 3) :].sum())
+
+    def _move(self) -> None:
+        """A Gauss-Newton step to the mode (22), the Laplace covariance (21), the concentration."""
+        wavenumbers, bounds = self._observations.wavenumbers, self._layout.bounds
+        weights = self._tempered.T @ self.responsibilities[1:]
+        resultant = (weights * self.aligned.real).sum() / (weights.sum() + 1e-9)
+        self._concentration = float(np.clip(0.5 / max(1 - resultant, 1e-6), *_CONCENTRATIONS))
+        weights *= self._concentration * wavenumbers
+        slopes = -(weights * self.aligned.imag).sum(axis=2)
+        curvatures = (weights * wavenumbers).sum(axis=2)
+        across = self._gradients.swapaxes(1, 2)
+        precisions = across * curvatures[:, None] @ self._gradients + self._layout.prior_precision
+        self._covariances = np.linalg.inv(precisions)
+        steps = (self._covariances @ across @ slopes[..., None])[..., 0]
+        self.positions = np.clip(self.positions + steps, bounds.min, bounds.max)
+
+
+def infer(
+    observations: Observations, search: RegionSearch, most: int, iterations: int = 4
+) -> Mixture:
+    """The mixture with as many sources as the observations support, up to ``most``.
+
+    The paper starts sources at random. With wrapped phases that ends in side lobes, so each starts
+    at the peak of the steered response of the bins that are still outliers.
+    """
+    layout = search.layout
+    arrays = len(np.unique(layout.owners[layout.pairs[:, 0]]))
+    mixture = Mixture(observations, layout, np.empty((0, 3)), np.ones((1, arrays)))
+    for count in range(most):
+        unexplained = mixture.responsibilities[0, mixture.arrays]
+        position = search.peak(observations.cross_spectra(unexplained))
+        counts = np.vstack([mixture.counts, _NEWBORN_SHARE * mixture.counts.sum(axis=0)])
+        larger = Mixture(observations, layout, np.vstack([mixture.positions, position]), counts)
+        larger.iterate(iterations)
+        if larger.gain(count) < _LEAST_EVIDENCE:
+            break
+        mixture = larger
+    return mixture
