@@ -62,7 +62,7 @@ def rule(x1: ArrayLike, y1: ArrayLike, x2: ArrayLike, y2: ArrayLike, style: str)
     """Straight lines, one for each element of the ends."""
     ends = np.column_stack(np.broadcast_arrays(x1, y1, x2, y2))
     return tag(
-        "path", d="".join("M{:.1f},{:.1f} {:.1f},{:.1f}".format(*e) for e in ends), class_=style
+        "path", d="".join(f"M{a:.1f},{b:.1f} {c:.1f},{d:.1f}" for a, b, c, d in ends), class_=style
     )
 
 

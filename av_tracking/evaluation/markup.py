@@ -3,7 +3,6 @@
 from collections.abc import Iterable, Sequence
 from html import escape
 from importlib.resources import files
-from pathlib import Path
 from string import Template
 
 
@@ -54,13 +53,3 @@ def document(title: str, *body: object) -> str:
     return Template(frame).substitute(
         title=escape(title), style=style, script=script, body=join(*body)
     )
-
-
-def save(path: Path, text: str) -> None:
-    """Write all of the text or leave the file as it was."""
-    partial = path.with_name(f".{path.name}.partial")
-    try:
-        partial.write_text(text, "utf-8", errors="replace")
-        partial.replace(path)
-    finally:
-        partial.unlink(missing_ok=True)

@@ -52,7 +52,7 @@ def dial(trails: Sequence[Trail], duration: float, centre: Array) -> Markup:
         rule(*place(angles, radius.start), *place(angles, radius.end), "grid"),
         *map(label, (f"{spoke}°" for spoke in spokes), *place(angles, radius.end + 20)),
         *(label(clock(time), *place(np.radians(-105), radius(time))) for time in times),
-        _symbol(MicrophoneArray.type, *middle, 0),
+        _symbol(MicrophoneArray.type, middle[0], middle[1], 0),
     ]
     for trail in trails:
         offsets = trail.positions - centre

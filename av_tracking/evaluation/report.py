@@ -6,8 +6,6 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import quote
 
-import numpy as np
-
 from av_tracking.evaluation.charts import clock, legend
 from av_tracking.evaluation.markup import (
     Markup,
@@ -15,7 +13,6 @@ from av_tracking.evaluation.markup import (
     join,
     note,
     row,
-    save,
     section,
     table,
     tag,
@@ -24,7 +21,8 @@ from av_tracking.evaluation.overhead import dial, floor_map, lone_array
 from av_tracking.evaluation.players import EMBEDDED_SECONDS, Players
 from av_tracking.evaluation.timelines import direction_charts, speech_chart
 from av_tracking.evaluation.trails import OTHERS, Trail, Who, cast, read_trails
-from av_tracking.model.rig import Rig
+from av_tracking.model.geometry import Pose
+from av_tracking.model.rig import MicrophoneArray, Rig
 
 MAX_WARNINGS = 50  # on the page; summary.json has all of them
 MAX_PEOPLE = 500  # likewise
@@ -47,7 +45,7 @@ def write_report(folder: Path, rig: Rig) -> None:
         _directions(trails, summary["duration"], rig) if trails else "",
         _run(summary),
     )
-    save(folder / "report.html", page)
+    (folder / "report.html").write_text(page, "utf-8", errors="replace")
 
 
 def _prominence(person: Summary) -> tuple[float, float]:
@@ -94,13 +92,13 @@ def _overhead(trails: Sequence[Trail], duration: float, rig: Rig) -> Markup:
 
 
 def _directions(trails: Sequence[Trail], duration: float, rig: Rig) -> Markup:
-    centre = lone_array(rig)
-    about = f"the origin of {rig.frame}" if centre is None else "the array"
+    fixed = {str(array): array.pose for array in rig.of_type(MicrophoneArray) if array.pose}
+    about, pose = next(iter(fixed.items()), (f"the origin of {rig.frame}", Pose()))
     return section(
         "Directions",
         legend(trail.who.badge() for trail in trails),
-        note(f"About {about}; azimuth turns from x towards y. Lines are thick during speech."),
-        direction_charts(trails, duration, np.zeros(3) if centre is None else centre),
+        note(f"Seen from {about}, in the axes of {rig.frame}. Lines are thick during speech."),
+        direction_charts(trails, duration, pose.translation),
     )
 
 
