@@ -1,0 +1,122 @@
+"""Where someone is, given one measurement and nothing else."""
+
+import numpy as np
+
+from av_tracking.model.geometry import Array, Bounds, spherical, wrap
+from av_tracking.model.scans import Kind, Modality
+from av_tracking.tracking.charts import Polar
+from av_tracking.tracking.detection import in_view
+from av_tracking.tracking.look import Look
+from av_tracking.tracking.motion import AXIS_SHARES
+
+USUAL_RANGE = 2.0  # m; the prior on a range that nothing measures is log-normal about this
+RANGE_SPREAD = 0.55  # its deviation, as a logarithm
+HEIGHT_SPREAD = 1.0  # m; mouths are about level with the sensors
+FRONT_PREFERENCE = 0.2  # settles front and back where nothing else does
+MIRROR_ODDS = 0.25  # of the side of a flat array that it did not report
+WALL = 0.05  # m; how gradually the bounds end
+PLACE_SPREAD = 0.2  # m and m/s about a birth place (Ong et al. 2022, table III)
+LOBE = 1.0  # rad to either side of the likeliest angle that one Gaussian can cover
+
+RANGES = np.geomspace(0.25, 12.0, 16)
+TURNS = np.linspace(-np.pi, np.pi, 24, endpoint=False)
+OFFSETS = np.linspace(-3.0, 3.0, 31)
+
+
+def at_places(places: tuple[float, ...]) -> tuple[Array, Array]:
+    """Means (n, 6) and covariances (n, 6, 6) of people who appear at fixed places."""
+    points = np.reshape(places, (-1, 3))
+    covariances = np.tile(PLACE_SPREAD**2 * np.eye(6), (len(points), 1, 1))
+    return np.hstack([points, np.zeros_like(points)]), covariances
+
+
+def from_measurements(
+    look: Look, which: Array, bounds: Bounds | None, speed: float
+) -> tuple[Array, Array, Array]:
+    """Means (n, 6) and covariances of whoever caused measurements ``which``, and their room (n,).
+
+    What a measurement leaves open is searched on a grid, weighted by the bounds, the field of view
+    and where mouths usually are. ``room`` falls from 1 to 0 if no point of it is in the bounds.
+    """
+    chart = look.chart
+    sides = chart.sides if isinstance(chart, Polar) and bounds is not None else [chart.axes]
+    grid = _grid(look, which)
+    weights, rooms = np.array([_weights(look, grid, axes, bounds) for axes in sides]).swapaxes(0, 1)
+    weights[1:] *= MIRROR_ODDS
+    side, each = weights.sum(axis=2).argmax(axis=0), np.arange(len(which))
+    axes = np.array(sides)[side] if side.any() else chart.axes
+    coordinates, variances = _moments(look, grid, weights[side, each] + 1e-300)
+
+    measured = look.measured[which, :3]
+    noise = look.noise[which, :3, :3] * np.where(measured, 1.0, variances)[:, None]
+    directions, lengths = chart.tangents(coordinates, axes)
+    spread = directions / lengths[:, :, None]
+    means, covariances = np.zeros((len(which), 6)), np.zeros((len(which), 6, 6))
+    means[:, :3] = chart.points(coordinates, axes)
+    covariances[:, :3, :3] = spread.swapaxes(1, 2) @ noise @ spread
+    covariances[:, 3:, 3:] = np.diag((speed * AXIS_SHARES) ** 2)
+    if look.values.shape[1] > 3:
+        _add_range_rates(look, which, means, covariances)
+    return means, covariances, rooms[side, each].max(axis=1)
+
+
+def _grid(look: Look, which: Array) -> Array:
+    """Coordinates (n, g, 3) that agree with each measurement."""
+    values, measured = look.values[which, None, :3], look.measured[which, None, :3]
+    if measured.all() or look.scan.kind == Kind.PIXEL:
+        return np.asarray(values)
+    if not isinstance(look.chart, Polar):
+        return np.where(measured, values, OFFSETS[:, None])
+    turns = np.zeros(1) if measured[..., :2].all() else TURNS
+    open_values = np.empty((len(turns), len(RANGES), 3))
+    open_values[..., 0], open_values[..., 1] = turns[:, None], turns[:, None] / 2
+    open_values[..., 2] = 1 / RANGES
+    return np.where(measured, values, open_values.reshape(-1, 3))
+
+
+def _weights(look: Look, grid: Array, axes: Array, bounds: Bounds | None) -> tuple[Array, Array]:
+    """The prior weight (n, g) of each point of the grid, and how far it is in the bounds."""
+    points = look.chart.points(grid.reshape(-1, 3), axes)
+    room = np.ones(len(points))
+    if bounds is not None:
+        outside = np.maximum(np.maximum(bounds.min - points, points - bounds.max), 0)
+        room = np.exp(-0.5 * (outside**2).sum(axis=1) / WALL**2)
+    weights = room
+    if grid.shape[1] > 1:
+        heights = (points[:, 2] - look.chart.origin[2]) / HEIGHT_SPREAD
+        weights = room * np.exp(-0.5 * heights**2)
+        if isinstance(look.chart, Polar):
+            sight = spherical(look.viewpoint.pose.to_child(points))
+            ranges = np.log(sight[:, 2] / USUAL_RANGE) / RANGE_SPREAD
+            weights *= np.exp(-0.5 * ranges**2) * (1 + FRONT_PREFERENCE * np.cos(sight[:, 0]))
+            if look.scan.modality != Modality.AUDIO or look.scan.kind == Kind.CONE:
+                weights *= in_view(look, sight)
+    return weights.reshape(grid.shape[:2]), room.reshape(grid.shape[:2])
+
+
+def _moments(look: Look, grid: Array, weights: Array) -> tuple[Array, Array]:
+    """Mean and variance (n, 3) of each coordinate over the grid, within its likeliest lobe."""
+    polar = isinstance(look.chart, Polar)
+    if polar:
+        grid = np.concatenate([grid[..., :2], 1 / grid[..., 2:]], axis=-1)
+    best = grid[np.arange(len(grid)), weights.argmax(axis=1)]
+    offsets = grid - best[:, None]
+    if polar:
+        offsets[..., 0] = wrap(offsets[..., 0])
+        weights = weights * (np.abs(offsets[..., 0]) < LOBE)
+    weights = (weights / weights.sum(axis=1, keepdims=True))[:, None]
+    shift = (weights @ offsets)[:, 0]
+    means, variances = best + shift, (weights @ offsets**2)[:, 0] - shift**2 + WALL**2
+    if polar:
+        means[:, 2] = 1 / means[:, 2]
+        variances[:, 2] *= means[:, 2] ** 4
+    return means, variances
+
+
+def _add_range_rates(look: Look, which: Array, means: Array, covariances: Array) -> None:
+    """Condition the velocities, in place, on the range rates that were measured."""
+    lines = look.sight_lines(means[:, :3])
+    shared = lines @ covariances[0, 3:, 3:] * look.measured[which, 3:]
+    gains = shared / ((shared * lines).sum(axis=1) + look.noise[which, 3, 3])[:, None]
+    means[:, 3:] = gains * (look.values[which, 3] + lines @ look.viewpoint.velocity)[:, None]
+    covariances[:, 3:, 3:] -= gains[:, :, None] * shared[:, None]

@@ -1,0 +1,117 @@
+"""Global association hypotheses, as rows of truth tables, and their ranked extension by a scan."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from av_tracking.model.geometry import Array
+
+FREE = -1
+
+
+@dataclass(eq=False)
+class Cluster:
+    """The hypotheses of tracks that have competed for measurements.
+
+    Row ``h`` of ``table`` (h, components) marks the components that make up one hypothesis, at most
+    one of each label. Clusters are independent of each other, so the posterior is their product,
+    and a component that is in no cluster is in every hypothesis.
+    """
+
+    table: Array
+    log_weights: Array
+
+    def __len__(self) -> int:
+        return len(self.table)
+
+    def __mul__(self, other: Cluster) -> Cluster:
+        table = (self.table[:, None] | other.table).reshape(-1, self.table.shape[1])
+        return Cluster(table, (self.log_weights[:, None] + other.log_weights).ravel())
+
+    @property
+    def weights(self) -> Array:
+        weights = np.exp(self.log_weights - self.log_weights.max())
+        return np.asarray(weights / weights.sum())
+
+    def best(self, count: int, outlook: Array | None = None) -> Cluster:
+        """The ``count`` best, ranked with ``outlook`` (components,) added for each member."""
+        if len(self) <= count:
+            return self
+        scores = self.log_weights if outlook is None else self.log_weights + self.table @ outlook
+        rows = np.argsort(-scores, kind="stable")[:count]
+        return Cluster(self.table[rows], self.log_weights[rows])
+
+    def distinct(self) -> Cluster:
+        """Equal rows as one, with their weights summed."""
+        packed = np.ascontiguousarray(np.packbits(self.table, axis=1))
+        keys = packed.view(f"V{packed.shape[1]}")[:, 0]
+        _, first, group = np.unique(keys, return_index=True, return_inverse=True)
+        return Cluster(self.table[first], np.log(np.bincount(group, self.weights) + 1e-300))
+
+
+def associate(
+    clusters: list[Cluster],
+    log_missed: Array,
+    pairs: tuple[Array, Array, Array],
+    measurement_count: int,
+    breadth: int,
+) -> list[Cluster]:
+    """Extend hypotheses by every one-to-one assignment of a scan, and keep the best.
+
+    Assignments are ranked for all parent hypotheses at once, a measurement at a time, by a
+    breadth-first search. It is exhaustive up to ``breadth`` rows in a cluster; past that it keeps
+    those that could end best if each track still won the best of the measurements to come.
+
+    Args:
+        log_missed: (c,) the log weight of each component being missed.
+        pairs: component, measurement and the log gain of that detection over a miss and an
+            unassigned measurement; (p,) each.
+
+    Returns:
+        Clusters over ``c + p + m`` columns: each component missed, each pair detected, and each
+        measurement left unassigned.
+    """
+    parents, measurements, gains = pairs
+    count, unassigned = len(log_missed), len(log_missed) + len(parents)
+    width = unassigned + measurement_count
+    owners, open_clusters = np.full(count, FREE), {}
+    for key, cluster in enumerate(clusters):
+        owners[cluster.table.any(axis=0)] = key
+        table = np.zeros((len(cluster), width), bool)
+        table[:, :count] = cluster.table
+        open_clusters[key] = Cluster(table, cluster.log_weights + cluster.table @ log_missed)
+
+    def outlook(start: int) -> Array:
+        best, later = np.zeros(width), measurements >= start
+        np.maximum.at(best, parents[later], gains[later])
+        return best
+
+    for key, measurement in enumerate(sorted(set(measurements.tolist())), len(clusters)):
+        options = (measurements == measurement).nonzero()[0]
+        rivals = parents[options]
+        previous = owners[rivals]
+        cluster = Cluster(np.zeros((1, width), bool), np.zeros(1))
+        cluster.table[0, rivals[previous == FREE]] = True
+        for joined in sorted(set(previous.tolist()) - {FREE}):
+            owners[owners == joined] = key
+            cluster *= open_clusters.pop(joined)
+            if len(cluster) > breadth:
+                cluster = cluster.best(breadth, outlook(measurement))
+        owners[rivals] = key
+
+        rows, choices = cluster.table[:, rivals].nonzero()
+        taken, each = cluster.table[rows], np.arange(len(rows))
+        taken[each, rivals[choices]] = False
+        taken[each, count + options[choices]] = True
+        cluster.table[:, unassigned + measurement] = True
+        log_weights = cluster.log_weights[rows] + gains[options[choices]]
+        cluster = Cluster(
+            np.concatenate([cluster.table, taken]),
+            np.concatenate([cluster.log_weights, log_weights]),
+        )
+        if len(cluster) > breadth:
+            cluster = cluster.best(breadth, outlook(measurement + 1))
+        open_clusters[key] = cluster
+    return list(open_clusters.values())

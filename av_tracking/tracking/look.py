@@ -1,0 +1,187 @@
+"""A scan as the filters use it: placed in the rig's frame, with its measurement model."""
+
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from av_tracking.model.geometry import Array, Bounds, Pose, spherical, unit_vectors
+from av_tracking.model.scans import Kind, Scan
+from av_tracking.tracking.charts import NEAREST, Cartesian, Chart, Polar
+
+IMAGE_WIDTH = 3.0  # m that an image is taken to span, so that people move in it at their own pace
+HEIGHT_SPAN = 2.0  # m over which mouths and false measurements lie, without bounds
+RANGE_RATE_SPAN = 4.0  # m/s over which the range rates of false measurements lie
+ELEVATION_SPAN = np.pi / 2  # rad; false directions keep near the level, as everything in a room
+LEAST_SPAN = 0.1  # rad or m, so that flat bounds and narrow views have a volume
+LEAST_CLUTTER = 1e-3  # false measurements in a scan: no detector is perfect
+LEAST_VARIANCE = 1e-10
+CONFIDENCE_LIMITS = (0.02, 0.95)  # a detector's belief is worth odds of at most about 20 to 1
+
+
+@dataclass(frozen=True, eq=False)
+class Viewpoint:
+    """A sensor's ``pose`` and ``velocity`` (3,) in the rig's frame, and its ``index`` from 0."""
+
+    pose: Pose = field(default_factory=Pose)
+    velocity: Array = field(default_factory=lambda: np.zeros(3))
+    index: int = 0
+
+
+class Look:
+    """``m`` measurements of ``d`` values: a chart's three coordinates, then perhaps a range rate.
+
+    Attributes:
+        values: (m, d), with 0 in what was not measured.
+        measured: (m, d) of bool.
+        noise: (m, d, d), the identity in what was not measured.
+        log_density: (m,), of a measurement spread evenly over the sensor's view.
+        odds: (m,), by which the detector's confidence favours a person over a false alarm.
+        lag: seconds from the middle of the look to its stamp.
+    """
+
+    def __init__(self, scan: Scan, viewpoint: Viewpoint, bounds: Bounds | None = None) -> None:
+        self.scan, self.viewpoint = scan, viewpoint
+        self.lag = scan.duration / 2
+        self.clutter_rate = max(scan.clutter_rate, LEAST_CLUTTER)
+        self.chart: Chart
+        values, noise = np.array(scan.values, dtype=float), np.array(scan.covariances, dtype=float)
+        if scan.kind == Kind.DIRECTION:
+            self.chart = Polar(viewpoint.pose, _fold(values, noise, scan.axis))
+            spans = _directions(values, noise, scan)
+        elif scan.kind == Kind.CONE:
+            self.chart = Polar(viewpoint.pose @ _pole_along(scan.axis))
+            spans = _cones(values, noise)
+        elif scan.kind == Kind.POSITION:
+            self.chart = Cartesian(viewpoint.pose)
+            spans = _position_spans(scan, bounds)
+        else:
+            self.chart = Cartesian(Pose())
+            spans = _pixels(values, noise, scan)
+        self._set_measurements(values, noise, spans)
+        self.odds = np.ones(len(scan))
+        if scan.confidences is not None:
+            belief = np.minimum(
+                np.maximum(scan.confidences, CONFIDENCE_LIMITS[0]), CONFIDENCE_LIMITS[1]
+            )
+            self.odds = belief / (1 - belief)
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    @property
+    def log_clutter(self) -> Array:
+        """(m,) the intensity of false measurements, ``kappa``."""
+        return np.asarray(self.log_density + np.log(self.clutter_rate / self.odds))
+
+    def seen_at(self, states: Array) -> Array:
+        """Where states (n, 6) at the stamp were in the middle of the look."""
+        return states[:, :3] - self.lag * states[:, 3:] if self.lag else states[:, :3]
+
+    def expected(self, states: Array, axes: Array) -> Array:
+        """What states (n, 6) would measure, (n, d)."""
+        points = self.seen_at(states)
+        coordinates = self.chart.coordinates(points, axes)
+        if self.values.shape[1] == 3:
+            return coordinates
+        receding = self.sight_lines(points) * (states[:, 3:] - self.viewpoint.velocity)
+        return np.column_stack([coordinates, receding.sum(axis=1)])
+
+    def sight_lines(self, points: Array) -> Array:
+        """Unit vectors (n, 3) from the sensor to the points."""
+        offsets = points - self.chart.origin
+        return np.asarray(offsets / np.sqrt((offsets**2).sum(axis=1, keepdims=True) + 1e-12))
+
+    def residuals(self, expected: Array) -> Array:
+        """Each measurement less each of ``expected``: (n, m, d), 0 in what was not measured."""
+        return np.asarray(self.chart.difference(self.values, expected[:, None]) * self.measured)
+
+    def _set_measurements(self, values: Array, noise: Array, spans: Array) -> None:
+        rates = self.scan.range_rates
+        if rates is not None and self.scan.kind != Kind.PIXEL:
+            values = np.column_stack([values, rates[:, 0]])
+            spans = np.concatenate([spans, np.full((*spans.shape[:-1], 1), RANGE_RATE_SPAN)], -1)
+            placed, noise = noise, np.zeros((len(values), 4, 4))
+            noise[:, :3, :3], noise[:, 3, 3] = placed, rates[:, 1]
+        self.measured = measured = ~np.isnan(values)
+        self.values = np.where(measured, values, 0.0)
+        identity = np.eye(values.shape[1])
+        both = measured[:, :, None] & measured[:, None]
+        self.noise = np.where(both, noise + LEAST_VARIANCE * identity, identity)
+        self.log_density = -np.log(np.where(measured, spans, 1.0)).sum(axis=1)
+
+
+def pixels_per_metre(scan: Scan) -> float:
+    """The scale between a PIXEL scan and the states that follow it."""
+    left, right = scan.field_of_view.azimuth
+    return max(right - left, 1.0) / IMAGE_WIDTH
+
+
+def _span(limits: tuple[float, float]) -> float:
+    return max(limits[1] - limits[0], LEAST_SPAN)
+
+
+def _fold(values: Array, noise: Array, normal: Array | None) -> Array | None:
+    """Mirror a flat array's directions to one side; return the normal that points there."""
+    if normal is None or not len(values):
+        return normal
+    directions = unit_vectors(values[:, 0], np.where(np.isnan(values[:, 1]), 0, values[:, 1]))
+    heights = directions @ normal
+    if heights.sum() < 0:
+        normal, heights = -normal, -heights
+    if (behind := heights < -1e-9).any():
+        mirrored = spherical(directions - 2 * heights[:, None] * normal)[:, :2]
+        values[:, :2] = np.where(
+            behind[:, None] & ~np.isnan(values[:, :2]), mirrored, values[:, :2]
+        )
+        noise[behind, 0, 1] *= -1
+        noise[behind, 1, 0] *= -1
+    return normal
+
+
+def _directions(values: Array, noise: Array, scan: Scan) -> Array:
+    """Turn range into inverse range, in place; return the spans (m, 3) of the view."""
+    values[:, 2] = 1 / np.maximum(values[:, 2], NEAREST)
+    slope = -(values[:, 2] ** 2)
+    noise[:, 2] *= slope[:, None]
+    noise[:, :, 2] *= slope[:, None]
+    view, spans = scan.field_of_view, np.empty_like(values)
+    spans[:, :2] = _span(view.azimuth), min(_span(view.elevation), ELEVATION_SPAN)
+    spans[:, 2] = -slope * _span(view.range)
+    return spans
+
+
+def _pole_along(axis: Array | None) -> Pose:
+    """Axes whose z is a line array's, and whose x is as near the sensor's own as it can be."""
+    assert axis is not None
+    ahead = np.eye(3)[0 if abs(axis[0]) < 0.9 else 1]
+    ahead = ahead - axis * (axis @ ahead)
+    ahead /= math.sqrt(ahead @ ahead)
+    (a, b, c), (x, y, z) = axis, ahead
+    left = (b * z - c * y, c * x - a * z, a * y - b * x)
+    return Pose(np.array([ahead, left, axis]).T)
+
+
+def _cones(values: Array, noise: Array) -> Array:
+    """Turn the angle from the pole into elevation, in place; return the spans of the view."""
+    values[:, 1], noise[:, 1, 1] = np.pi / 2 - values[:, 0], noise[:, 0, 0]
+    values[:, ::2] = np.nan
+    return np.full(3, np.pi)
+
+
+def _position_spans(scan: Scan, bounds: Bounds | None) -> Array:
+    view = scan.field_of_view
+    area, height = _span(view.azimuth) * _span(view.range) * sum(view.range) / 2, HEIGHT_SPAN
+    if bounds is not None:
+        length, width, height = np.maximum(bounds.max - bounds.min, LEAST_SPAN)
+        area = min(area, length * width)
+    return np.array([math.sqrt(area), math.sqrt(area), min(height, HEIGHT_SPAN)])
+
+
+def _pixels(values: Array, noise: Array, scan: Scan) -> Array:
+    """Scale pixels to states, in place; return the spans of the image."""
+    scale = pixels_per_metre(scan)
+    values /= scale
+    values[:, 2] = np.nan
+    noise /= scale**2
+    return np.array([IMAGE_WIDTH, _span(scan.field_of_view.elevation) / scale, 1.0])

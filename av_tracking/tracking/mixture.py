@@ -1,0 +1,252 @@
+"""The labelled multi-Bernoulli mixture that the GLMB and PMBM filters both propagate."""
+
+import math
+from abc import abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from av_tracking.model.geometry import Array, Bounds
+from av_tracking.model.scans import Modality
+from av_tracking.tracking import detection
+from av_tracking.tracking.components import NOBODY, Components
+from av_tracking.tracking.filter import Filter
+from av_tracking.tracking.hypotheses import Cluster, associate
+from av_tracking.tracking.kalman import Innovations, confine
+from av_tracking.tracking.look import Look
+from av_tracking.tracking.settings import TrackerSettings
+
+BREADTH = 4  # times max_hypotheses: how many are followed until an instant's last measurement
+COMPONENTS_PER_TRACK = 3  # on average, when there are max_tracks
+
+
+@dataclass(frozen=True)
+class Reduction:
+    """The approximations that keep a mixture small.
+
+    Attributes:
+        gate: deviations beyond which a measurement is not a component's.
+        floor: the probability under which a component or a detection is dropped.
+        merge: deviations within which components of one label become one.
+        patience: seconds in which the log odds between hypotheses grow by a factor of e, so that
+            a tie that no measurement will break is decided once instead of flickering.
+    """
+
+    gate: float = 5.0
+    floor: float = 2e-4
+    merge: float = 1.5
+    patience: float = 2.0
+
+
+EXACT = Reduction(gate=1e9, floor=1e-300, merge=0.0, patience=math.inf)
+
+
+@dataclass(frozen=True, eq=False)
+class Update:
+    """What one look makes of the components that were there before it.
+
+    Attributes:
+        detection: (c,) each component's detection probability.
+        log_ratios: (p,) for each pair of the innovations, the log of ``r pD g(z | x) / kappa(z)``.
+    """
+
+    look: Look
+    prior: Components
+    detection: Array
+    innovations: Innovations
+    log_ratios: Array
+
+
+class MixtureFilter(Filter):
+    """``sum_h w_h prod_l Bernoulli(r_hl, p_hl)``, as components and the clusters that join them."""
+
+    def __init__(
+        self,
+        settings: TrackerSettings,
+        bounds: Bounds | None = None,
+        reduction: Reduction | None = None,
+    ) -> None:
+        super().__init__(settings, bounds)
+        self.reduction = reduction or Reduction()
+        self.clusters: list[Cluster] = []
+
+    def estimates(self) -> Components:
+        components = self.components
+        masses = self._marginals(self.clusters, len(components)) * components.existence
+        order = np.lexsort((-masses, components.labels))
+        order = order[components.labels[order] != NOBODY]
+        starts = _starts(components.labels[order])
+        estimates = components[order[starts]]
+        estimates.existence = np.add.reduceat(masses[order], starts)
+        return estimates
+
+    def remove(self, label: int) -> None:
+        self._keep((self.components.labels != label).nonzero()[0])
+
+    @abstractmethod
+    def _log_unassigned(self, update: Update) -> Array:
+        """(m,) the log weight of a measurement that no track takes, relative to clutter's."""
+
+    @abstractmethod
+    def _newborn(self, update: Update, unassigned: Array) -> tuple[Components, Array]:
+        """New components, given the probability (m,) that no track took each measurement.
+
+        With them, the measurement on whose being unassigned each depends, or -1 for none.
+        """
+
+    def _predict(self, seconds: float) -> None:
+        components = self.components
+        components.means, components.covariances = self.motion.predict(
+            components.means, components.covariances, seconds
+        )
+        for cluster in self.clusters:
+            cluster.log_weights -= cluster.log_weights.max()
+            cluster.log_weights *= math.exp(min(seconds / self.reduction.patience, 1.0))
+
+    def _update(self, looks: Sequence[Look]) -> None:
+        """The joint update: hypotheses are ranked and cut once, after the last sensor."""
+        hiding = any(look.scan.modality in (Modality.CAMERA, Modality.RADAR) for look in looks)
+        people = self._in_the_way() if hiding else np.empty((0, 3))
+        for look in looks:
+            self._take(look, people, last=look is looks[-1])
+        if not looks:
+            self._keep((self.components.existence > self.reduction.floor).nonzero()[0])
+        self._reduce()
+        confine(self.components.means, self.components.covariances, self.bounds)
+
+    def _take(self, look: Look, people: Array, last: bool) -> None:
+        prior, sensor, floor = self.components, look.viewpoint.index, self.reduction.floor
+        exposed = detection.exposure(look, prior.means, people)
+        probability = exposed * prior.visibility[:, sensor]
+        innovations = Innovations(look, prior.means, prior.covariances, self.reduction.gate)
+        parents, measurements = innovations.parents, innovations.measurements
+        found = prior.existence * probability
+        log_ratios = np.log(found[parents] + 1e-300) + innovations.log_likelihoods
+        log_ratios -= look.log_clutter[measurements]
+        update = Update(look, prior, probability, innovations, log_ratios)
+
+        tracked = prior.labels != NOBODY
+        log_missed = np.log1p(-found * tracked)
+        gains = log_ratios - log_missed[parents] - self._log_unassigned(update)[measurements]
+        pairs = (tracked[parents] & (gains > math.log(floor))).nonzero()[0]
+        breadth = BREADTH * self.settings.max_hypotheses
+        options = parents[pairs], measurements[pairs], gains[pairs]
+        clusters = associate(self.clusters, log_missed, options, len(look), breadth)
+        if last:
+            clusters = [cluster.best(self.settings.max_hypotheses) for cluster in clusters]
+        count, unassigned = len(prior), len(prior) + len(pairs)
+        contested = np.zeros(unassigned + len(look), bool)
+        contested[:count] = self._contested(self.clusters, count)
+        contested[options[0]] = contested[count:unassigned] = contested[unassigned + options[1]] = (
+            True
+        )
+        weights = sum((cluster.weights @ cluster.table for cluster in clusters), 1.0 * ~contested)
+
+        existence = (prior.existence - found) / (1 - found * tracked)
+        stayed = (weights[:count] * existence > floor).nonzero()[0]
+        missed = prior[stayed]
+        missed.existence = existence[stayed]
+        missed.visibility[:, sensor] = detection.missed(
+            missed.visibility[:, sensor], exposed[stayed]
+        )
+        taken = (weights[count:unassigned] > floor).nonzero()[0]
+        newborn, causes = self._newborn(update, weights[unassigned:])
+        self.components = missed + self._detected(update, pairs[taken]) + newborn
+        columns = np.concatenate([stayed, count + taken, unassigned + causes])
+        for cluster in clusters:
+            cluster.table = cluster.table[:, columns]
+            cluster.table[:, len(columns) - len(causes) :] &= causes >= 0
+        self.clusters = clusters
+
+    def _detected(self, update: Update, pairs: Array) -> Components:
+        detected = update.prior[update.innovations.parents[pairs]]
+        if len(pairs):
+            detected.means, detected.covariances = update.innovations.posteriors(pairs)
+            detected.existence[:] = 1.0
+            self._mark_seen(detected, update.look)
+        return detected
+
+    def _reduce(self) -> None:
+        """Merge what is alike, free the tracks that are then settled, and cap the rest."""
+        if self.clusters and self.reduction.merge:
+            self._merge()
+        components, limit = self.components, self.settings.max_tracks
+        if len(components) > limit:
+            masses = self._marginals(self.clusters, len(components)) * components.existence
+            order = np.argsort(-masses, kind="stable")[: COMPONENTS_PER_TRACK * limit]
+            labels = components.labels[order]
+            # Terms of a Poisson intensity count as a track each.
+            labels = np.where(labels == NOBODY, -1 - order, labels)
+            first = np.sort(np.unique(labels, return_index=True)[1])[:limit]
+            self._keep(np.sort(order[np.isin(labels, labels[first])]))
+
+    def _merge(self) -> None:
+        components = self.components
+        weights = self._marginals(self.clusters, len(components))
+        masses = weights * components.existence + 1e-300
+        targets = self._merge_targets(masses)
+        leaders = (targets == np.arange(len(targets))).nonzero()[0]
+        members = targets == leaders[:, None]
+        merged = self.components = components.merged(leaders, members * masses)
+        alternatives = (merged.labels[:, None] == merged.labels).sum(axis=1) > 1
+        unsettled = alternatives & (merged.labels != NOBODY)
+        clusters, self.clusters = self.clusters, []
+        if unsettled.any():
+            merged.existence[unsettled] /= (members @ weights)[unsettled]
+            members &= unsettled[:, None]
+            for cluster in clusters:
+                if (table := cluster.table @ members.T).any():
+                    self.clusters.append(Cluster(table, cluster.log_weights).distinct())
+        np.minimum(merged.existence, 1.0, out=merged.existence)
+
+    def _merge_targets(self, masses: Array) -> Array:
+        """For each component, the heaviest of its label that it is near, which may be itself."""
+        components = self.components
+        order = np.argsort(-masses, kind="stable")
+        labels, ranks = components.labels[order], np.arange(len(order))
+        same = (labels[:, None] == labels) & (ranks[:, None] > ranks) & (labels != NOBODY)
+        lighter, heavier = same.nonzero()
+        one, other = order[lighter], order[heavier]
+        offsets = (components.means[one] - components.means[other])[:, :, None]
+        spread = components.covariances[one] + components.covariances[other]
+        distances = (offsets * np.linalg.solve(spread, offsets)).sum(axis=(1, 2))
+        near = distances < self.reduction.merge**2
+        np.minimum.at(ranks, lighter[near], heavier[near])
+        while ((further := ranks[ranks]) != ranks).any():
+            ranks = further
+        targets = np.empty_like(order)
+        targets[order] = order[ranks]
+        return targets
+
+    def _add(self, components: Components) -> None:
+        """Take in components that are independent of all others."""
+        self.components += components
+        for cluster in self.clusters:
+            absent = np.zeros((len(cluster), len(components)), bool)
+            cluster.table = np.hstack([cluster.table, absent])
+
+    def _keep(self, which: Array) -> None:
+        self.components = self.components[which]
+        clusters = (Cluster(each.table[:, which], each.log_weights) for each in self.clusters)
+        self.clusters = [cluster for cluster in clusters if cluster.table.any()]
+
+    @staticmethod
+    def _contested(clusters: list[Cluster], count: int) -> Array:
+        contested = np.zeros(count, bool)
+        for cluster in clusters:
+            contested |= cluster.table.any(axis=0)
+        return contested
+
+    @classmethod
+    def _marginals(cls, clusters: list[Cluster], count: int) -> Array:
+        """(count,) the probability of the hypotheses that hold each component."""
+        free = 1.0 * ~cls._contested(clusters, count)
+        return np.asarray(sum((cluster.weights @ cluster.table for cluster in clusters), free))
+
+
+def _starts(labels: Array) -> Array:
+    """Where each run of equal labels begins."""
+    changes = np.ones(len(labels), bool)
+    changes[1:] = labels[1:] != labels[:-1]
+    return changes.nonzero()[0]

@@ -1,0 +1,140 @@
+"""The stage that fuses every sensor's scans into tracks."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from av_tracking.model.geometry import Bounds
+from av_tracking.model.rig import Rig
+from av_tracking.model.scans import Kind, Modality, Scan
+from av_tracking.model.stage import Stage
+from av_tracking.model.tracks import Track, TrackSet
+from av_tracking.model.transforms import MissingTransformError, TransformBuffer
+from av_tracking.tracking.filter import Filter
+from av_tracking.tracking.glmb import GlmbFilter
+from av_tracking.tracking.look import Look, Viewpoint, pixels_per_metre
+from av_tracking.tracking.roster import Roster
+from av_tracking.tracking.screening import screened
+from av_tracking.tracking.sequencer import SIMULTANEOUS, Sequencer
+from av_tracking.tracking.settings import TrackerSettings
+
+FILTERS: dict[str, type[Filter]] = {"glmb": GlmbFilter, "pmbm": GlmbFilter, "smc_phd": GlmbFilter}
+
+LONGEST_PERIOD = 0.128  # s between track sets
+SHORTEST_PERIOD = 0.03  # s, however many sensors there are
+LONGEST_FILL = 10.0  # s of a gap in all scans for which predictions are reported
+VELOCITY_BASE = 0.1  # s over which a moving sensor's velocity is taken
+IMAGE_FRAME = "image"
+
+
+class Tracker(Stage[TrackerSettings, Scan, TrackSet]):
+    """Tracks in the rig's frame, from scans of any sensors in any order.
+
+    It waits for the rig's sensors and takes any other's scans too. Once a camera of the rig sends
+    PIXEL scans it tracks in that image alone: x and y are pixels, and the frame is ``image``.
+    """
+
+    def __init__(
+        self, rig: Rig, settings: TrackerSettings, transforms: TransformBuffer, first_label: int = 1
+    ) -> None:
+        super().__init__(settings)
+        self._rig, self._transforms = rig, transforms
+        self._sequencer = Sequencer(rig.sensors, self.health)
+        self._roster = Roster(first_label)
+        self._reported = -math.inf
+        self._pixels_per_metre = 0.0
+        self._start(rig.bounds)
+
+    def process(self, scan: Scan) -> list[TrackSet]:
+        usable = screened(scan, self.health)
+        if usable is None:
+            return []
+        return self._fuse(self._sequencer.add(usable, self.settings.wait))
+
+    def flush(self) -> list[TrackSet]:
+        track_sets = self._fuse(self._sequencer.flush())
+        if self._filter.time > self._reported:
+            track_sets.append(self._report())
+        return track_sets
+
+    def _start(self, bounds: Bounds | None) -> None:
+        self._filter = FILTERS[self.settings.filter](self.settings, bounds)
+        self._sensors: dict[str, Modality] = {}
+
+    def _fuse(self, instants: list[list[Scan]]) -> list[TrackSet]:
+        track_sets = []
+        for scans in instants:
+            time = max(scans[0].time, self._filter.time)
+            track_sets += self._coast(time)
+            self._choose_space(scans)
+            looks = [look for scan in scans if (look := self._look(scan)) is not None]
+            self._filter.step(time, looks)
+            if time - self._reported >= SHORTEST_PERIOD:
+                track_sets.append(self._report())
+        return track_sets
+
+    def _coast(self, until: float) -> list[TrackSet]:
+        """Predictions that fill a gap between scans."""
+        start, gap = self._reported, until - self._reported
+        if not LONGEST_PERIOD + SIMULTANEOUS < gap < math.inf:
+            return []
+        period = gap / math.ceil(gap / LONGEST_PERIOD)
+        track_sets = []
+        for offset in np.arange(period, min(gap - period / 2, LONGEST_FILL), period).tolist():
+            self._filter.step(start + offset)
+            track_sets.append(self._report())
+        return track_sets
+
+    def _choose_space(self, scans: list[Scan]) -> None:
+        for scan in scans:
+            entitled = scan.sensor in self._rig.sensors or not self._sensors
+            if scan.kind == Kind.PIXEL and entitled and not self._pixels_per_metre:
+                self._pixels_per_metre = pixels_per_metre(scan)
+                self._start(None)
+                self._roster.forget()
+
+    def _look(self, scan: Scan) -> Look | None:
+        if scan.kind != Kind.PIXEL and self._pixels_per_metre:
+            return None
+        if scan.kind == Kind.PIXEL and pixels_per_metre(scan) != self._pixels_per_metre:
+            self.health.warn(
+                f"sensor {scan.sensor!r}: its pixels are not of the image that is tracked in; "
+                "use the image plane for one camera of the rig only"
+            )
+            self.health.drop("scans of another image")
+            return None
+        self._sensors.setdefault(scan.sensor, scan.modality)
+        index = list(self._sensors).index(scan.sensor)
+        try:
+            return Look(scan, self._viewpoint(scan, index), self._filter.bounds)
+        except MissingTransformError as error:
+            self.health.warn(f"sensor {scan.sensor!r}: {error}")
+            self.health.drop("scans without a transform")
+            return None
+
+    def _viewpoint(self, scan: Scan, index: int) -> Viewpoint:
+        if scan.kind == Kind.PIXEL:
+            return Viewpoint(index=index)
+        time, frame = scan.time - scan.duration / 2, self._rig.frame
+        pose = self._transforms.locate(scan.mount, frame, time)
+        if scan.range_rates is None or scan.mount.frame == frame:
+            return Viewpoint(pose, index=index)
+        before = self._transforms.locate(scan.mount, frame, time - VELOCITY_BASE)
+        return Viewpoint(pose, (pose.translation - before.translation) / VELOCITY_BASE, index)
+
+    def _report(self) -> TrackSet:
+        self._reported = self._filter.time
+        tracks = self._roster.tracks(self._filter, self._sensors, self.settings)
+        if self._pixels_per_metre:
+            return TrackSet(self._reported, IMAGE_FRAME, tuple(map(self._in_pixels, tracks)))
+        return TrackSet(self._reported, self._rig.frame, tuple(tracks))
+
+    def _in_pixels(self, track: Track) -> Track:
+        scale = self._pixels_per_metre * np.array([1.0, 1.0, 0.0, 1.0, 1.0, 0.0])
+        return replace(
+            track,
+            position=track.position * scale[:3],
+            velocity=track.velocity * scale[3:],
+            covariance=track.covariance * np.outer(scale, scale),
+        )
