@@ -58,7 +58,7 @@ class Capsules:
         return len(self.positions)
 
     def hear(self, sources: Array) -> tuple[Array, Array]:
-        """Delays in samples and gains, both (n, channels), from places (n, 3) in the array's axes."""
+        """Delays in samples and gains, both (n, channels), from (n, 3) in the array's axes."""
         offsets = sources[:, None] - self.positions
         distances = np.sqrt(np.einsum("ncd,ncd->nc", offsets, offsets))
         clear = np.maximum(distances, NEAREST)
@@ -92,8 +92,8 @@ class Capsules:
 def direct_sound(dry: Array, places: Array, capsules: Capsules) -> Array:
     """One block (channels, BLOCK) of the sound that comes straight from the source.
 
-    ``dry`` ends ``HALF_WIDTH`` samples after the block. ``places`` (BLOCK / STRIDE + 1, 3) are where
-    the source was when it sent what arrives at every ``STRIDE``-th sample, in the array's axes.
+    ``dry`` ends ``HALF_WIDTH`` samples after the block. ``places`` (BLOCK / STRIDE + 1, 3) are,
+    in the array's axes, where the source sent what arrives at every ``STRIDE``-th sample.
     """
     delays, gains = (_between(values.T) for values in capsules.hear(places))
     whole, filters = _split(len(dry) - HALF_WIDTH - BLOCK + np.arange(BLOCK) - delays)
@@ -162,7 +162,7 @@ class Echoes:
         return self._convolver.advance(faded)
 
     def response(self, source: Array, pose: Pose, likeness: float) -> Array:
-        """A response (channels, samples) whose tail correlates with the last one by ``likeness``."""
+        """A response (channels, samples) whose tail correlates with the last by ``likeness``."""
         channels, length = len(self._capsules), len(self._envelope)
         fresh = self._capsules.white(length, self._random)
         self._white = likeness * self._white + (1 - likeness**2) ** 0.5 * fresh

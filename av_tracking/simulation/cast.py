@@ -126,7 +126,7 @@ class Cast:
         return enter + np.append(0, lengths.cumsum()[:-1]).reshape(-1, 2)
 
     def _jumps(self, turns: list[Array], seats: Array) -> list[Jumps]:
-        """For each turn a new seat that nobody is using, taken in the middle of the pause before."""
+        """For each turn a new seat that nobody is using, taken halfway through the pause before."""
         random = random_stream(self.seed, "jumps")
         taken: list[list[int]] = [[] for _ in turns]
         free_from = np.full(len(seats), -np.inf)

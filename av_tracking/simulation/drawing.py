@@ -91,10 +91,10 @@ class Painter:
     def _paint_body(self, frame: Array, pose: Pose, figure: Figure) -> None:
         floor = self._room.walls.min[2] - figure.mouth[2]
         hips, wide, top = floor / 2, TRUNK_RADIUS, SHOULDERS
-        leg = [(0, hips), (0.8 * wide, hips), (0.7 * wide, floor), (0.2 * wide, floor)]
-        shirt = [(0, top + 0.04), (0.05, top + 0.05), (0.9 * wide, top), (1.1 * wide, top - 0.08)]
-        shirt += [(1.2 * wide, hips), (0, hips - 0.02)]
-        for half, colour in ((leg, _TROUSERS), (shirt, _LOOKS[figure.look % len(_LOOKS), 2])):
+        legs = [(0, hips), (0.15, hips), (0.14, floor), (0.04, floor), (0, 1.2 * hips)]
+        shirt = [(0, top + 0.03), (0.05, top + 0.05), (0.17, top + 0.01), (wide, top - 0.04)]
+        shirt += [(0.24, hips + 0.04), (0.18, hips + 0.04), (0.15, top - 0.18), (0.16, hips)]
+        for half, colour in ((legs, _TROUSERS), (shirt, _LOOKS[figure.look % len(_LOOKS), 2])):
             outline = np.vstack([half, np.multiply(half, [-1, 1])[::-1]])
             pixels = self._model.project(upright(outline, figure.mouth, pose))
             if (np.abs(pixels) < 10 * max(frame.shape)).all():

@@ -119,7 +119,7 @@ class _Recorder:
         self._delivered = 0
 
     def render(self, start: int) -> tuple[Array, list[Array]]:
-        """The block (channels, BLOCK) from sample ``start``, and each source's direct part of it."""
+        """The block (channels, BLOCK) from sample ``start``, and each source's direct part."""
         times = (start + np.arange(0, BLOCK + 1, acoustics.STRIDE)) / RATE
         pose = self._scene.pose(self._array, times[-1])
         mixture = self._hiss * self._random.standard_normal((len(self._capsules), BLOCK))

@@ -55,7 +55,7 @@ def arrival(item: Item) -> float:
 
 
 def truth(scene: Scene) -> Iterator[Truth]:
-    """Everyone in the room. Being hidden or missed is no excuse; being silent and out of view is."""
+    """Everyone in the room. Being hidden is no excuse; being silent and out of view is."""
     listens, bounds = bool(scene.rig.of_type(MicrophoneArray)), scene.rig.bounds
     cameras = {camera: camera_model(camera) for camera in scene.rig.of_type(Camera)}
     for time in scene.ticks(TRUTH_RATE):
@@ -76,11 +76,10 @@ def truth(scene: Scene) -> Iterator[Truth]:
 
 
 def _transforms(scene: Scene) -> Iterator[Transform]:
-    if not scene.robot_moves:
-        return
+    base = ROBOT_FRAME if scene.robot_moves else scene.rig.frame
     for name, sensor in scene.rig.sensors.items():
         mount = scene.mounts[name]
         pose = mount @ BODY_IN_OPTICAL.inverse() if isinstance(sensor, Camera) else mount
-        yield Transform(0.0, ROBOT_FRAME, sensor.frame_id, pose, static=True)
-    for time in scene.ticks(ODOMETRY_RATE):
+        yield Transform(0.0, base, sensor.frame_id, pose, static=True)
+    for time in scene.ticks(ODOMETRY_RATE) if scene.robot_moves else ():
         yield Transform(time, scene.rig.frame, ROBOT_FRAME, robot_pose(scene.robot(time)))

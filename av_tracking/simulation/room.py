@@ -45,7 +45,7 @@ class Room:
         return float(self.echo_density(np.zeros(1))[0] / self.decay) if self.rt60 else 0.0
 
     def images(self, source: Array, listener: Array) -> tuple[Array, Array]:
-        """Mirror images (n, 3) of ``source`` within ``early_reach``, and their walls' gains (n,)."""
+        """Mirror images (n, 3) of ``source`` within ``early_reach``, and their gains (n,)."""
         cells, gains = self._cells
         inside = source - self.walls.min
         images = self.walls.min + cells * self.size

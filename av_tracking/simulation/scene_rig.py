@@ -6,9 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from av_tracking.model.errors import InputError
 from av_tracking.model.geometry import Pose
 from av_tracking.model.readings import Calibration
 from av_tracking.model.rig import Camera, Rig, Sensor
+from av_tracking.recordings.topics import data_topic, ros_name
 from av_tracking.vision.camera import CameraModel
 
 ROOM_FRAME = "odom"
@@ -34,6 +36,13 @@ def restate(content: Mapping[str, Any], rig: Rig, folder: Path, moves: bool) -> 
         sensor.name: _restate_sensor(block, sensor, folder, moves)
         for sensor, block in zip(rig.sensors.values(), content["sensors"].values(), strict=True)
     }
+    if len({ros_name(name).lower() for name in blocks}) < len(blocks):
+        raise InputError(
+            f"sensors {', '.join(blocks)} must differ in letters or digits; rename one"
+        )
+    topics = {data_topic(sensor).lstrip("/") for sensor in rig.sensors.values()}
+    if len(topics) < len(blocks):  # arrays that share a sound card get a stream each
+        blocks = {name: _without(block, "topic") for name, block in blocks.items()}
     if not moves:
         return {**content, "sensors": blocks}
     return _without(content, "bounds") | {"frame": ROOM_FRAME, "sensors": blocks}
@@ -43,9 +52,8 @@ def _restate_sensor(
     block: Mapping[str, Any], sensor: Sensor, folder: Path, moves: bool
 ) -> dict[str, Any]:
     restated = _without(block, *_CLOCK_KEYS, *(_POSE_KEYS if moves else ()))
-    if moves:
-        restated["frame_id"] = f"{sensor.name}_frame"
-    elif sensor.pose is None:
+    restated["frame_id"] = f"{ros_name(sensor.name)}_frame"
+    if sensor.pose is None and not moves:
         restated["xyz"] = [0.0, 0.0, 0.0]
     if not isinstance(sensor, Camera):
         return restated
