@@ -11,7 +11,7 @@ class RadarAdapterSettings(Settings):
 
     field_of_view: float = setting(
         120.0,
-        "Horizontal field of view, within which a missed person counts as evidence.",
+        "Horizontal field of view. Echoes from well outside it are side lobes, and are ignored.",
         unit="degrees",
         range=(10, 360),
         live=True,
@@ -19,10 +19,14 @@ class RadarAdapterSettings(Settings):
     max_range: float = setting(
         20.0, "Points farther away are ignored.", unit="m", range=(1, 100), live=True
     )
-    mouth_height: float = setting(
-        0.5,
-        "Height of a mouth above the centre of a body's echoes.",
-        unit="m",
-        range=(0, 2),
+    still_time: float = setting(
+        300.0,
+        "How long someone who has stopped moving altogether is told from furniture.",
+        unit="s",
+        range=(0, 86400),
         live=True,
+    )
+    fixed_frame: str = setting(
+        "odom",
+        "A TF frame that stands still while the robot moves. If TF lacks it, the rig's is used.",
     )

@@ -1,0 +1,180 @@
+"""The radar adapter: point clouds in, one mouth position for each person out."""
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from av_tracking.model import limits
+from av_tracking.model.errors import InputError
+from av_tracking.model.geometry import Array, Pose, spherical
+from av_tracking.model.readings import PointCloud
+from av_tracking.model.rig import Radar, Rig
+from av_tracking.model.scans import FieldOfView, Kind, Modality, Scan
+from av_tracking.model.stage import Stage
+from av_tracking.model.transforms import MissingTransformError, Mount, TransformBuffer
+from av_tracking.radar.background import Background
+from av_tracking.radar.body import WINDOW, Body, Sighting
+from av_tracking.radar.clusters import found_bodies, regrouped, share_echoes
+from av_tracking.radar.echoes import Echoes
+from av_tracking.radar.ego_motion import DopplerOdometer, compensated
+from av_tracking.radar.ghosts import without_ghosts
+from av_tracking.radar.settings import RadarAdapterSettings
+
+DETECTION_PROBABILITY = 0.85
+CLUTTER_RATE = 0.1
+MIN_RANGE = 0.25  # m; nearer echoes are the antennas' coupling and the robot's own shell
+EDGE = np.radians(10)  # past the field of view, as a body at its edge spreads over it
+MAX_ELEVATION = np.radians(60)
+BOUNDS_MARGIN = 0.3  # m
+BASELINE = 0.1  # seconds between the two poses that give the radar's velocity
+LONGEST_STEP = 0.25  # seconds that one scan can stand for
+HIDDEN_TIME = 15.0  # seconds for which someone still is remembered while unseen
+RESTING_SPEED = 0.4  # m/s
+PERSONAL_SPACE = 0.55  # m around a person in which nothing becomes background
+MAX_ECHOES = 2000  # clustered in one scan
+MAX_STILL_ECHOES = 4000  # learnt from one scan
+
+
+class RadarAdapter(Stage[RadarAdapterSettings, PointCloud, Scan]):
+    """Removes the background, gathers what is left into bodies, and reports the real ones."""
+
+    def __init__(
+        self, rig: Rig, radar: Radar, settings: RadarAdapterSettings, transforms: TransformBuffer
+    ) -> None:
+        super().__init__(settings)
+        self._rig, self._radar, self._transforms = rig, radar, transforms
+        self._time: float | None = None
+        self._frame = ""  # that the background and the bodies are in
+        self._adrift = False  # whether the radar moves and TF does not say so
+        self._odometer = DopplerOdometer()
+        self._background = Background()
+        self._bodies: list[Body] = []
+
+    def process(self, item: PointCloud) -> list[Scan]:
+        if len(item.points) > limits.MAX_POINTS:
+            raise InputError(
+                f"{self._radar}: a cloud has {len(item.points)} points and the limit is "
+                f"{limits.MAX_POINTS}; raise the driver's detection threshold"
+            )
+        if self._time is not None and item.time <= self._time:
+            self.health.drop("clouds out of order")
+            return []
+        seconds = BASELINE if self._time is None else min(item.time - self._time, LONGEST_STEP)
+        self._time = item.time
+        mount = self._rig.mount(self._radar, item.frame)
+        frame, pose, velocity = self._locate(mount, item.time)
+        was_adrift = self._adrift
+        echoes, moving = self._echoes(item, pose, velocity)
+        if frame != self._frame or self._adrift != was_adrift:
+            self._frame, self._background, self._bodies = frame, Background(), []
+        self._follow(item.time, echoes, moving, pose)
+        self._learn(echoes[~moving], seconds)
+        sightings = [
+            body.sighting
+            for body in without_ghosts(self._bodies, pose.translation[:2], seconds)
+            if body.sighting and (body.stirring or body.established)
+        ]
+        return [self._scan(item, mount, pose, sightings)]
+
+    def _locate(self, mount: Mount, time: float) -> tuple[str, Pose, Array]:
+        """The stillest frame that TF offers, and the radar's pose and velocity in it."""
+        for frame in (self.settings.fixed_frame, self._rig.frame):
+            try:
+                pose = self._transforms.locate(mount, frame, time)
+                before = self._transforms.locate(mount, frame, time - BASELINE)
+            except MissingTransformError as error:
+                problem = error
+            else:
+                return frame, pose, (pose.translation - before.translation) / BASELINE
+        self.health.warn(f"{self._radar}: {problem}")
+        return mount.frame, mount.pose, np.zeros(3)
+
+    def _in_view(self, points: Array, margin: float = 0.0) -> Array:
+        azimuth, elevation, distance = spherical(points).T
+        within = np.abs(azimuth) <= np.radians(self.settings.field_of_view) / 2 + margin
+        within &= np.abs(elevation) <= MAX_ELEVATION
+        return np.asarray(within & (distance >= MIN_RANGE) & (distance <= self.settings.max_range))
+
+    def _echoes(self, cloud: PointCloud, pose: Pose, velocity: Array) -> tuple[Echoes, Array]:
+        """The echoes in view, and which of them move."""
+        usable = self._in_view(cloud.points, EDGE)
+        points = cloud.points[usable].astype(float)
+        doppler = np.full(len(points), np.nan) if cloud.doppler is None else cloud.doppler[usable]
+        velocity = velocity @ pose.rotation
+        felt = None
+        if cloud.doppler is not None and not velocity.any():
+            felt = self._odometer.velocity(cloud.time, points, doppler)
+        self._adrift = felt is not None
+        if felt is not None:
+            velocity = felt
+            self.health.warn(
+                f"{self._radar} moves, by its Doppler, but not by TF, so it sees only people who "
+                "move; publish odometry and name its frame in radar_adapter.fixed_frame"
+            )
+        speeds, moving = compensated(points, doppler, velocity)
+        return Echoes(pose.to_parent(points), doppler, speeds), moving
+
+    def _follow(self, time: float, echoes: Echoes, moving: Array, pose: Pose) -> None:
+        """Bring the bodies up to date with the echoes that are not background."""
+        foreground = moving if self._adrift else moving | ~self._background.contains(echoes.points)
+        chosen = np.flatnonzero(foreground)
+        chosen = chosen[:: 1 + len(chosen) // MAX_ECHOES]
+        for body in self._bodies:
+            body.predict(time)
+        self._bodies += found_bodies(time, echoes[chosen], self._bodies)
+        share_echoes(echoes[chosen], moving[chosen], self._bodies)
+        for body in self._bodies:
+            if body.sighting is None:
+                place = pose.to_child(np.append(body.position, pose.translation[2]))
+                body.miss(bool(self._in_view(place)))
+        self._bodies = regrouped([body for body in self._bodies if self._alive(body, time)])
+
+    def _alive(self, body: Body, time: float) -> bool:
+        if not body.established:
+            return body.unseen <= WINDOW / 3
+        patience = HIDDEN_TIME if body.speed < RESTING_SPEED else WINDOW
+        return body.unseen <= patience and time - body.last_motion <= self.settings.still_time + 1
+
+    def _learn(self, still: Echoes, seconds: float) -> None:
+        """Add still echoes to the background, except those of people."""
+        points = still.at_most(MAX_STILL_ECHOES).points
+        people = [body.position for body in self._bodies if body.established or body.stirring]
+        if people:
+            near = cdist(points[:, :2], people).min(axis=1) <= PERSONAL_SPACE
+            points = points[~near | self._background.contains(points)]
+        self._background.learn(points, seconds)
+
+    def _scan(self, cloud: PointCloud, mount: Mount, pose: Pose, sightings: list[Sighting]) -> Scan:
+        mouths = pose.to_child(np.array([each.mouth for each in sightings]).reshape(-1, 3))
+        covariances = np.array([each.covariance for each in sightings]).reshape(-1, 3, 3)
+        rates = np.array([(each.doppler, each.doppler_variance) for each in sightings])
+        inside = self._in_bounds(mouths, mount, cloud.time)
+        if not cloud.points[:, 2].any():  # a radar without elevation
+            mouths[:, 2] = np.nan
+        half = np.radians(self.settings.field_of_view) / 2
+        return Scan(
+            self._radar.name,
+            cloud.time,
+            mount,
+            Modality.RADAR,
+            Kind.POSITION,
+            mouths[inside],
+            pose.rotation.T @ covariances[inside] @ pose.rotation,
+            DETECTION_PROBABILITY,
+            CLUTTER_RATE,
+            FieldOfView(
+                (-half, half), (-MAX_ELEVATION, MAX_ELEVATION), (MIN_RANGE, self.settings.max_range)
+            ),
+            range_rates=None if cloud.doppler is None else rates.reshape(-1, 2)[inside],
+        )
+
+    def _in_bounds(self, mouths: Array, mount: Mount, time: float) -> Array:
+        """What seems to be beyond the room's walls is a reflection in them."""
+        bounds, everywhere = self._rig.bounds, np.ones(len(mouths), bool)
+        if bounds is None:
+            return everywhere
+        try:
+            level = self._transforms.locate(mount, self._rig.frame, time).to_parent(mouths)[:, :2]
+        except MissingTransformError:
+            return everywhere
+        beyond = np.maximum(bounds.min[:2] - level, level - bounds.max[:2])
+        return np.asarray((beyond <= BOUNDS_MARGIN).all(axis=1))

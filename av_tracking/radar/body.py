@@ -1,0 +1,174 @@
+"""One cluster of echoes, followed from scan to scan.
+
+This is no second tracker: what is reported is always measured in the current scan alone. The
+memory only decides which echoes belong together, and whether still ones are a person.
+"""
+
+from __future__ import annotations
+
+from collections import deque
+from dataclasses import dataclass
+
+import numpy as np
+
+from av_tracking.model.geometry import Array
+from av_tracking.radar.echoes import Echoes
+
+TORSO = 0.17  # m, standard deviation of a body's echoes along either level axis
+CENTRE_DEVIATION = 0.04  # m that remain however many echoes there are
+ACCELERATION_NOISE = 1.0  # m^2/s^3
+WALKING_SPEED = 1.0  # m/s
+WALKED = 0.5  # m from its first place, after which a cluster is not furniture
+STIRRED = 0.8  # seconds with Doppler that show the same
+WINDOW = 1.0  # seconds of echoes that give a body's shape
+WINDOW_POINTS = 48  # kept of each scan
+SHAPE_MEMORY = 2.0  # seconds
+MOUTH_RISE = (0.25, 0.65)  # m above the echoes' mean, from slouched to standing
+HEIGHT_DEVIATION = 0.2  # m
+RATE_DEVIATION = 0.08  # m/s that remain however many echoes there are
+
+
+@dataclass(frozen=True, eq=False)
+class Sighting:
+    """A body in one scan. ``covariance`` (3, 3) is of ``mouth`` (3,).
+
+    ``doppler`` is as measured, and ``speed`` as from a radar at rest.
+    """
+
+    mouth: Array
+    covariance: Array
+    doppler: float
+    doppler_variance: float
+    speed: float
+
+
+class Body:
+    """``position`` (2,) and ``velocity`` (2,) are level, in the frame of the echoes."""
+
+    def __init__(self, time: float, position: Array) -> None:
+        self.position, self.velocity = position, np.zeros(2)
+        self.sighting: Sighting | None = None
+        self._born = self.last_motion = self._time = time
+        self.unseen = 0.0  # seconds in view without a sighting
+        self.strength = 0.0  # echoes in a scan, lately
+        self.suspicion = 0.0  # seconds for which it moved like a ghost, less those it did not
+        self.stirring = False  # whether it had Doppler when it was last seen
+        self.walked = False
+        self._origin = position
+        self._stirred = 0.0
+        self._step = 0.0
+        self._covariance = np.diag([TORSO**2, WALKING_SPEED**2])  # the same on both axes
+        self._limbs = np.zeros((2, 2))  # scatter beyond a torso's, m^2
+        self._window: deque[tuple[float, Array]] = deque(maxlen=64)
+
+    @property
+    def established(self) -> bool:
+        """Whether it has moved enough to be a person even when it is still."""
+        return self.walked or self._stirred >= STIRRED
+
+    @property
+    def age(self) -> float:
+        return self._time - self._born
+
+    @property
+    def uncertainty(self) -> float:
+        """Variance of ``position`` along each axis."""
+        return float(self._covariance[0, 0])
+
+    @property
+    def speed(self) -> float:
+        return float(np.hypot(*self.velocity))
+
+    def predict(self, time: float) -> None:
+        step = self._step = time - self._time
+        self._time, self.sighting = time, None
+        while self._window and self._window[0][0] < time - WINDOW:
+            self._window.popleft()
+        if self.unseen > WINDOW:  # someone still and hidden stays where they were
+            return
+        self.position = self.position + step * self.velocity
+        motion = np.array([[1, step], [0, 1]])
+        noise = ACCELERATION_NOISE * np.array([[step**3 / 3, step**2 / 2], [step**2 / 2, step]])
+        self._covariance = motion @ self._covariance @ motion.T + noise
+
+    def miss(self, in_view: bool) -> None:
+        self.unseen += self._step if in_view or self.unseen <= WINDOW else 0.0
+        self.strength *= 1 - self._blend(WINDOW)
+
+    def observe(self, echoes: Echoes, weights: Array, moving: Array) -> None:
+        """Take this scan's echoes, with how surely each is of the torso and whether it moves."""
+        self._window.append((self._time, echoes.at_most(WINDOW_POINTS).points))
+        heights = np.concatenate([points[:, 2] for _, points in self._window])
+        centre, covariance = self._centre(echoes.points, weights, float(np.median(heights)))
+        self._correct(centre, np.trace(covariance) / 2)
+        self.unseen = 0.0
+        self.strength += self._blend(WINDOW) * (len(echoes) - self.strength)
+        self.stirring = bool(moving.sum() >= 2 and weights[moving].sum() >= 0.2 * weights.sum())
+        self._note_motion(has_doppler=bool(np.isfinite(echoes.speeds).any()))
+
+        # Echoes spread evenly from the shins to the head end 1.7 standard deviations up.
+        height = heights.mean() + np.clip(np.sqrt(3) * heights.std(), *MOUTH_RISE)
+        full = np.diag([0, 0, HEIGHT_DEVIATION**2 + MOUTH_RISE[1] ** 2 / len(heights)])
+        full[:2, :2] = covariance
+        shares = weights / weights.sum()
+        doppler = float(shares @ echoes.doppler)
+        swing = float(shares @ (echoes.doppler - doppler) ** 2)
+        variance = RATE_DEVIATION**2 + 0.2 * swing + 0.25**2 * float(shares @ shares)
+        speed = float(shares @ echoes.speeds)
+        mouth = np.append(centre, height)
+        self.sighting = Sighting(mouth, full, doppler, variance, speed)
+
+    def shape(self) -> Array:
+        """Its latest echoes (n, 3), moved along with it to where they would be now."""
+        drift = np.append(self.velocity, 0)
+        moved = [points + (self._time - time) * drift for time, points in self._window]
+        return np.concatenate(moved or [np.empty((0, 3))])
+
+    def divide(self, first: Array, second: Array) -> Body:
+        """Move to the nearer of two places, and return a new body at the other."""
+        near, far = sorted((first, second), key=lambda place: np.hypot(*(place - self.position)))
+        other = Body(self._time, far)
+        other.velocity, other.strength = self.velocity, self.strength / 2
+        self.position = self._origin = near
+        self.strength /= 2
+        self._window.clear()
+        self._limbs = np.zeros((2, 2))
+        return other
+
+    def _blend(self, memory: float) -> float:
+        """The weight of this scan in an average over ``memory`` seconds, or a shorter life."""
+        return min(1.0, self._step / min(memory, self.age + self._step)) if self.age else 1.0
+
+    def _centre(self, points: Array, weights: Array, waist: float) -> tuple[Array, Array]:
+        """The torso's level position and its covariance.
+
+        Arms that reach out can return most of the echoes. The wider a body has lately been,
+        the less its upper half counts, and the less certain its centre is.
+        """
+        level = points[:, :2]
+        offsets = level - self.position
+        scatter = offsets.T @ offsets / len(level) - TORSO**2 * np.eye(2)
+        self._limbs += min(self._blend(SHAPE_MEMORY), 0.2) * (scatter - self._limbs)
+        spreads, axes = np.linalg.eigh(self._limbs)
+        spreads = spreads.clip(min=0)
+        weights = weights / np.where(points[:, 2] > waist, 1 + 4 * spreads[1] / TORSO**2, 1)
+        shares = weights / weights.sum()
+        variances = TORSO**2 * (shares @ shares) + CENTRE_DEVIATION**2 + spreads / 2
+        return shares @ level, axes * variances @ axes.T
+
+    def _correct(self, centre: Array, variance: float) -> None:
+        gain = self._covariance[0] / (self._covariance[0, 0] + variance)
+        surprise = centre - self.position
+        self.position = self.position + gain[0] * surprise
+        self.velocity = self.velocity + gain[1] * surprise
+        self._covariance = self._covariance - np.outer(gain, self._covariance[0])
+
+    def _note_motion(self, has_doppler: bool) -> None:
+        """Furniture seems to walk when the radar turns unannounced, but it has no Doppler."""
+        self._stirred += self._step * self.stirring
+        strode = np.hypot(*(self.position - self._origin)) >= WALKED and len(self._window) >= 4
+        strode &= self.stirring or not has_doppler
+        if strode:
+            self.walked, self._origin = True, self.position
+        if self.stirring or strode:
+            self.last_motion = self._time

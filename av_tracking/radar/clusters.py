@@ -1,0 +1,122 @@
+"""Which echoes are one person: birth, assignment, splitting and merging of bodies."""
+
+from itertools import combinations
+
+import numpy as np
+from scipy.spatial import KDTree
+from scipy.spatial.distance import cdist
+
+from av_tracking.model.geometry import Array
+from av_tracking.radar.body import TORSO, Body
+from av_tracking.radar.echoes import Echoes
+
+REACH = 0.95  # m from a body within which echoes may be its limbs, and so found no new body
+CORE = 0.45  # m within which a body must have echoes to be seen
+NEAREST = 0.3  # m between the centres of two people
+BIRTH_ECHOES, SIGHTING_ECHOES = 3, 2
+STILL_WEIGHT = 0.5  # of a still echo beside moving ones, so that a body leaves its chair behind
+MAX_BODIES = 64
+
+SPLIT_DISTANCE = 0.42  # m
+SPLIT_ECHOES = 5  # in each of the upper and lower halves of both people
+SPLIT_CONTRAST, MERGE_CONTRAST = 3.3, 2.4  # distance over the scatter along it
+
+
+def found_bodies(time: float, echoes: Echoes, bodies: list[Body]) -> list[Body]:
+    """New bodies at the densest places that no known body reaches."""
+    level = echoes.points[:, :2]
+    if bodies:
+        level = level[cdist(level, _positions(bodies)).min(axis=1) > REACH]
+    if len(level) < BIRTH_ECHOES:
+        return []
+    density = KDTree(level).query_ball_point(level, CORE, return_length=True)
+    born: list[Body] = []
+    while density.max() >= BIRTH_ECHOES and len(bodies) + len(born) < MAX_BODIES:
+        peak = level[density.argmax()]
+        centre = level[np.hypot(*(level - peak).T) <= CORE].mean(axis=0)
+        density[np.hypot(*(level - centre).T) <= REACH] = 0
+        born.append(Body(time, centre))
+    return born
+
+
+def share_echoes(echoes: Echoes, moving: Array, bodies: list[Body]) -> None:
+    """Let each body observe its echoes, by a few steps of EM from where the bodies should be.
+
+    The mixture has Student's t components, whose tails are limbs and stray echoes.
+    """
+    if not bodies or not len(echoes):
+        return
+    level, expected = echoes.points[:, :2], _positions(bodies)
+    stiffness = np.array([TORSO**2 / body.uncertainty for body in bodies])[:, None]
+    trust = np.where(moving, 1.0, STILL_WEIGHT)
+    centres, masses = expected, np.array([1 + body.strength for body in bodies])
+    for _ in range(3):
+        distances = cdist(centres, level)
+        closeness = (distances <= REACH) / (1 + (distances / (2 * TORSO)) ** 2)
+        likelihoods = masses[:, None] * closeness**3
+        belonging = likelihoods / (likelihoods.sum(axis=0) + 1e-12)
+        weights = belonging * closeness * trust
+        total = weights.sum(axis=1, keepdims=True)
+        centres = (weights @ level + stiffness * expected) / (total + stiffness)
+        masses = 0.1 + belonging.sum(axis=1)
+    for body, own, weight, distance in zip(
+        bodies, belonging > 0.5, weights, distances, strict=True
+    ):
+        if (distance[own] <= CORE).sum() >= SIGHTING_ECHOES:
+            body.observe(echoes[own], weight[own], moving[own])
+
+
+def regrouped(bodies: list[Body]) -> list[Body]:
+    """The bodies, less those that are part of another, and with those that are two divided."""
+    parts: set[Body] = set()
+    apart = cdist(_positions(bodies), _positions(bodies))
+    for (i, first), (j, second) in combinations(enumerate(bodies), 2):
+        if apart[i, j] < REACH and not {first, second} & parts and _one_person(first, second):
+            parts.add(min(second, first, key=lambda body: (body.established, body.strength)))
+    kept = [body for body in bodies if body not in parts]
+    for body in kept[:]:
+        if body.sighting and len(kept) < MAX_BODIES:
+            halves = _two_people(body.shape(), SPLIT_CONTRAST)
+            kept += [body.divide(*halves)] if halves else []
+    return kept
+
+
+def _positions(bodies: list[Body]) -> Array:
+    return np.array([body.position for body in bodies]).reshape(-1, 2)
+
+
+def _one_person(first: Body, second: Body) -> bool:
+    """Two that have each walked are two, unless they coincide. Others must look like two."""
+    if np.hypot(*(first.position - second.position)) < NEAREST:
+        return np.hypot(*(first.velocity - second.velocity)) < 1.0
+    shapes = first.shape(), second.shape()
+    if (first.walked and second.walked) or min(map(len, shapes)) < 4 * SPLIT_ECHOES:
+        return False
+    return _two_people(np.concatenate(shapes), MERGE_CONTRAST) is None
+
+
+def _two_people(points: Array, contrast: float) -> tuple[Array, Array] | None:
+    """Two level centres, if the points (n, 3) form two columns.
+
+    Arms that reach out part only above the waist, and striding legs only below it. Two people
+    are apart at both heights.
+    """
+    if len(points) < 4 * SPLIT_ECHOES:
+        return None
+    offsets = points[:, :2] - points[:, :2].mean(axis=0)
+    spreads, axes = np.linalg.eigh(offsets.T @ offsets / len(points))
+    if spreads[1] < (SPLIT_DISTANCE / 2) ** 2:
+        return None
+    along = offsets @ axes[:, 1]
+    side = along > 0
+    for _ in range(3):
+        side = along > (along[side].mean() + along[~side].mean()) / 2
+    waist = np.median(points[:, 2])
+    for half in (points[:, 2] >= waist, points[:, 2] <= waist):
+        one, other = along[half & side], along[half & ~side]
+        if min(len(one), len(other)) < max(SPLIT_ECHOES, 0.2 * half.sum()):
+            return None
+        scatter = np.sqrt((len(one) * one.var() + len(other) * other.var()) / half.sum())
+        if one.mean() - other.mean() < max(SPLIT_DISTANCE, contrast * scatter):
+            return None
+    return points[side, :2].mean(axis=0), points[~side, :2].mean(axis=0)

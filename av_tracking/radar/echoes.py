@@ -1,0 +1,31 @@
+"""A cloud's points in a frame that stands still, with the radar's own motion taken out."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from av_tracking.model.geometry import Array
+
+
+@dataclass(frozen=True, eq=False)
+class Echoes:
+    """``points`` (n, 3) in metres with z up, and for each its Doppler in m/s, or NaN.
+
+    ``doppler`` is as measured. ``speeds`` is what a radar at rest would have measured.
+    """
+
+    points: Array
+    doppler: Array
+    speeds: Array
+
+    def __len__(self) -> int:
+        return len(self.points)
+
+    def __getitem__(self, chosen: Array | slice) -> Echoes:
+        return Echoes(self.points[chosen], self.doppler[chosen], self.speeds[chosen])
+
+    def at_most(self, count: int) -> Echoes:
+        """An even selection."""
+        return self[:: -(-len(self) // count) or 1]
