@@ -60,6 +60,19 @@ def from_measurements(
     return means, covariances, rooms[side, each].max(axis=1)
 
 
+def room(points: Array, bounds: Bounds | None) -> Array:
+    """1 for points (..., 3) in the bounds, falling to 0 outside them."""
+    if bounds is None:
+        return np.ones(points.shape[:-1])
+    outside = np.maximum(np.maximum(bounds.min - points, points - bounds.max), 0)
+    return np.asarray(np.exp(-0.5 * (outside**2).sum(axis=-1) / WALL**2))
+
+
+def range_prior(ranges: Array) -> Array:
+    """How usual ranges are, 1 at most."""
+    return np.asarray(np.exp(-0.5 * (np.log(ranges / USUAL_RANGE) / RANGE_SPREAD) ** 2))
+
+
 def _grid(look: Look, which: Array) -> Array:
     """Coordinates (n, g, 3) that agree with each measurement."""
     values, measured = look.values[which, None, :3], look.measured[which, None, :3]
@@ -77,21 +90,16 @@ def _grid(look: Look, which: Array) -> Array:
 def _weights(look: Look, grid: Array, axes: Array, bounds: Bounds | None) -> tuple[Array, Array]:
     """The prior weight (n, g) of each point of the grid, and how far it is in the bounds."""
     points = look.chart.points(grid.reshape(-1, 3), axes)
-    room = np.ones(len(points))
-    if bounds is not None:
-        outside = np.maximum(np.maximum(bounds.min - points, points - bounds.max), 0)
-        room = np.exp(-0.5 * (outside**2).sum(axis=1) / WALL**2)
-    weights = room
+    weights = inside = room(points, bounds)
     if grid.shape[1] > 1:
         heights = (points[:, 2] - look.chart.origin[2]) / HEIGHT_SPREAD
-        weights = room * np.exp(-0.5 * heights**2)
+        weights = inside * np.exp(-0.5 * heights**2)
         if isinstance(look.chart, Polar):
             sight = spherical(look.viewpoint.pose.to_child(points))
-            ranges = np.log(sight[:, 2] / USUAL_RANGE) / RANGE_SPREAD
-            weights *= np.exp(-0.5 * ranges**2) * (1 + FRONT_PREFERENCE * np.cos(sight[:, 0]))
+            weights *= range_prior(sight[:, 2]) * (1 + FRONT_PREFERENCE * np.cos(sight[:, 0]))
             if look.scan.modality != Modality.AUDIO or look.scan.kind == Kind.CONE:
                 weights *= in_view(look, sight)
-    return weights.reshape(grid.shape[:2]), room.reshape(grid.shape[:2])
+    return weights.reshape(grid.shape[:2]), inside.reshape(grid.shape[:2])
 
 
 def _moments(look: Look, grid: Array, weights: Array) -> tuple[Array, Array]:

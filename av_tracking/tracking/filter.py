@@ -16,6 +16,7 @@ from av_tracking.tracking.settings import TrackerSettings
 
 PLACE_RATE = 0.04  # people a second at each birth place: Ong et al.'s 0.005 in 0.128 s
 ALREADY_THERE = 2.0  # s of births that a sensor's first look, or one after a gap, makes up for
+MOST_BIRTH = 0.5  # existence after one measurement, so that no one measurement makes a track
 IN_THE_WAY = 0.7  # the existence from which a track hides those behind it
 
 
@@ -75,6 +76,13 @@ class Filter(ABC):
         """People expected to have come into a sensor's view since its last look."""
         seconds = self.time - self._looked.get(look.viewpoint.index, -math.inf)
         return self.settings.birth_rate * min(seconds, ALREADY_THERE)
+
+    def _birth_existence(self, look: Look, unassigned: Array) -> Array:
+        """That each measurement is someone new, given that no track explains it, (m,) each."""
+        people = self._arrivals(look) * look.odds
+        return np.asarray(
+            unassigned * np.minimum(people / (people + look.clutter_rate), MOST_BIRTH)
+        )
 
     def _new(self, existence: Array, means: Array, covariances: Array) -> Components:
         """Components with fresh labels, which no sensor has seen."""

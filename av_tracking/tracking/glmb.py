@@ -6,8 +6,6 @@ from av_tracking.model.geometry import Array
 from av_tracking.tracking.components import Components
 from av_tracking.tracking.mixture import MixtureFilter, Update
 
-MOST_BIRTH = 0.3  # existence after one measurement, so that no one measurement makes a track
-
 
 class GlmbFilter(MixtureFilter):
     """The MS-GLMB filter of Ong et al. (2022), eq. 24.
@@ -31,8 +29,7 @@ class GlmbFilter(MixtureFilter):
 
     def _newborn(self, update: Update, unassigned: Array) -> tuple[Components, Array]:
         look = update.look
-        people = self._arrivals(look) * look.odds
-        existence = unassigned * np.minimum(people / (people + look.clutter_rate), MOST_BIRTH)
+        existence = self._birth_existence(look, unassigned)
         which = (existence > self.reduction.floor).nonzero()[0]
         if not len(which):
             return Components.none(), which

@@ -51,6 +51,20 @@ class Cluster:
         return Cluster(self.table[first], np.log(np.bincount(group, self.weights) + 1e-300))
 
 
+def contested(clusters: list[Cluster], count: int) -> Array:
+    """Which of ``count`` components are in a cluster."""
+    members = np.zeros(count, bool)
+    for cluster in clusters:
+        members |= cluster.table.any(axis=0)
+    return members
+
+
+def marginals(clusters: list[Cluster], count: int) -> Array:
+    """The probability of the hypotheses that hold each of ``count`` components."""
+    free = 1.0 * ~contested(clusters, count)
+    return np.asarray(sum((cluster.weights @ cluster.table for cluster in clusters), free))
+
+
 def associate(
     clusters: list[Cluster],
     log_missed: Array,

@@ -12,7 +12,7 @@ from av_tracking.model.scans import Modality
 from av_tracking.tracking import detection
 from av_tracking.tracking.components import NOBODY, Components
 from av_tracking.tracking.filter import Filter
-from av_tracking.tracking.hypotheses import Cluster, associate
+from av_tracking.tracking.hypotheses import Cluster, associate, contested, marginals
 from av_tracking.tracking.kalman import Innovations, confine
 from av_tracking.tracking.look import Look
 from av_tracking.tracking.settings import TrackerSettings
@@ -29,6 +29,7 @@ class Reduction:
         gate: deviations beyond which a measurement is not a component's.
         floor: the probability under which a component or a detection is dropped.
         merge: deviations within which components of one label become one.
+        recycling: the existence under which the PMBM filter returns a track to its intensity.
         patience: seconds in which the log odds between hypotheses grow by a factor of e, so that
             a tie that no measurement will break is decided once instead of flickering.
     """
@@ -36,10 +37,12 @@ class Reduction:
     gate: float = 5.0
     floor: float = 2e-4
     merge: float = 1.5
+    recycling: float = 0.01
     patience: float = 2.0
 
 
-EXACT = Reduction(gate=1e9, floor=1e-300, merge=0.0, patience=math.inf)
+USUAL = Reduction()
+EXACT = Reduction(gate=1e9, floor=1e-300, merge=0.0, recycling=0.0, patience=math.inf)
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,15 +68,15 @@ class MixtureFilter(Filter):
         self,
         settings: TrackerSettings,
         bounds: Bounds | None = None,
-        reduction: Reduction | None = None,
+        reduction: Reduction = USUAL,
     ) -> None:
         super().__init__(settings, bounds)
-        self.reduction = reduction or Reduction()
+        self.reduction = reduction
         self.clusters: list[Cluster] = []
 
     def estimates(self) -> Components:
         components = self.components
-        masses = self._marginals(self.clusters, len(components)) * components.existence
+        masses = marginals(self.clusters, len(components)) * components.existence
         order = np.lexsort((-masses, components.labels))
         order = order[components.labels[order] != NOBODY]
         starts = _starts(components.labels[order])
@@ -136,12 +139,10 @@ class MixtureFilter(Filter):
         if last:
             clusters = [cluster.best(self.settings.max_hypotheses) for cluster in clusters]
         count, unassigned = len(prior), len(prior) + len(pairs)
-        contested = np.zeros(unassigned + len(look), bool)
-        contested[:count] = self._contested(self.clusters, count)
-        contested[options[0]] = contested[count:unassigned] = contested[unassigned + options[1]] = (
-            True
-        )
-        weights = sum((cluster.weights @ cluster.table for cluster in clusters), 1.0 * ~contested)
+        disputed = np.zeros(unassigned + len(look), bool)
+        disputed[:count] = contested(self.clusters, count)
+        disputed[options[0]] = disputed[count:unassigned] = disputed[unassigned + options[1]] = True
+        weights = sum((cluster.weights @ cluster.table for cluster in clusters), 1.0 * ~disputed)
 
         existence = (prior.existence - found) / (1 - found * tracked)
         stayed = (weights[:count] * existence > floor).nonzero()[0]
@@ -173,7 +174,7 @@ class MixtureFilter(Filter):
             self._merge()
         components, limit = self.components, self.settings.max_tracks
         if len(components) > limit:
-            masses = self._marginals(self.clusters, len(components)) * components.existence
+            masses = marginals(self.clusters, len(components)) * components.existence
             order = np.argsort(-masses, kind="stable")[: COMPONENTS_PER_TRACK * limit]
             labels = components.labels[order]
             # Terms of a Poisson intensity count as a track each.
@@ -183,7 +184,7 @@ class MixtureFilter(Filter):
 
     def _merge(self) -> None:
         components = self.components
-        weights = self._marginals(self.clusters, len(components))
+        weights = marginals(self.clusters, len(components))
         masses = weights * components.existence + 1e-300
         targets = self._merge_targets(masses)
         leaders = (targets == np.arange(len(targets))).nonzero()[0]
@@ -230,19 +231,6 @@ class MixtureFilter(Filter):
         self.components = self.components[which]
         clusters = (Cluster(each.table[:, which], each.log_weights) for each in self.clusters)
         self.clusters = [cluster for cluster in clusters if cluster.table.any()]
-
-    @staticmethod
-    def _contested(clusters: list[Cluster], count: int) -> Array:
-        contested = np.zeros(count, bool)
-        for cluster in clusters:
-            contested |= cluster.table.any(axis=0)
-        return contested
-
-    @classmethod
-    def _marginals(cls, clusters: list[Cluster], count: int) -> Array:
-        """(count,) the probability of the hypotheses that hold each component."""
-        free = 1.0 * ~cls._contested(clusters, count)
-        return np.asarray(sum((cluster.weights @ cluster.table for cluster in clusters), free))
 
 
 def _starts(labels: Array) -> Array:

@@ -14,12 +14,14 @@ from av_tracking.model.transforms import MissingTransformError, TransformBuffer
 from av_tracking.tracking.filter import Filter
 from av_tracking.tracking.glmb import GlmbFilter
 from av_tracking.tracking.look import Look, Viewpoint, pixels_per_metre
+from av_tracking.tracking.pmbm import PmbmFilter
 from av_tracking.tracking.roster import Roster
 from av_tracking.tracking.screening import screened
 from av_tracking.tracking.sequencer import SIMULTANEOUS, Sequencer
 from av_tracking.tracking.settings import TrackerSettings
+from av_tracking.tracking.smc_phd import SmcPhdFilter
 
-FILTERS: dict[str, type[Filter]] = {"glmb": GlmbFilter, "pmbm": GlmbFilter, "smc_phd": GlmbFilter}
+FILTERS: dict[str, type[Filter]] = {"glmb": GlmbFilter, "pmbm": PmbmFilter, "smc_phd": SmcPhdFilter}
 
 LONGEST_PERIOD = 0.128  # s between track sets
 SHORTEST_PERIOD = 0.03  # s, however many sensors there are

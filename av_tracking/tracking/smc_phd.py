@@ -1,0 +1,203 @@
+"""The audio-radar particle PHD filter, with labels."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from av_tracking.model.geometry import Array, Bounds
+from av_tracking.model.scans import Kind, Modality
+from av_tracking.tracking import births, detection
+from av_tracking.tracking.charts import NEAREST, Polar
+from av_tracking.tracking.components import Components
+from av_tracking.tracking.filter import Filter
+from av_tracking.tracking.kalman import LOG_TWO_PI, Innovations
+from av_tracking.tracking.look import Look
+from av_tracking.tracking.settings import TrackerSettings
+
+GATE = 5.0  # deviations of a cloud beyond which a measurement has no weight on its particles
+FLOOR = 2e-4  # expected people, under which a cloud is dropped
+KERNEL = 0.3  # of its cloud's deviation: the width that each particle stands for
+RELOCATION = 0.1  # of the way to a direction line; k_d of eq. 2-2
+RELOCATION_REACH = 0.3  # m from the line
+LEAST_PENALTY = 0.05  # 1/m^2, so that sensors in one place, where eq. 2-6 is 0, have no penalty
+HEARING = 0.3  # s for which an array's directions count in the penalty
+RANGE_PRIOR = 0.1  # the power of the prior on range that each look without one applies
+
+
+class SmcPhdFilter(Filter):
+    """The SMC-PHD filter of Zhou et al. (2024), for any sensors.
+
+    The intensity is a cloud of equally heavy particles for each label; ``components`` has each
+    cloud's mass and moments. Departures, all so that labels last: particles are clustered by the
+    measurement that weighs them instead of by k-means; a missed cloud keeps the Bernoulli's mass
+    ``w (1 - pD) / (1 - w pD)`` instead of ``w (1 - pD)``; and resampling is systematic, with a
+    kernel that keeps a cloud's mean and covariance.
+    """
+
+    def __init__(self, settings: TrackerSettings, bounds: Bounds | None = None) -> None:
+        super().__init__(settings, bounds)
+        self.clouds = np.empty((0, settings.particles, 6))
+        self._random = np.random.default_rng(settings.seed)
+        self._listener, self._heard = np.zeros(3), -math.inf
+
+    def estimates(self) -> Components:
+        return self.components[np.arange(len(self.components))]
+
+    def remove(self, label: int) -> None:
+        self._keep((self.components.labels != label).nonzero()[0])
+
+    def _predict(self, seconds: float) -> None:
+        self.clouds = self.motion.sample(self.clouds, seconds, self._random)
+        self._summarize()
+        if self.settings.birth_places:
+            self._add(self._born_at_places(seconds))
+
+    def _update(self, looks: Sequence[Look]) -> None:
+        people = self._in_the_way()
+        for look in looks:
+            self._take(look, people)
+        masses = self.components.existence
+        heaviest = np.argsort(-masses, kind="stable")[: self.settings.max_tracks]
+        self._keep(np.sort(heaviest[masses[heaviest] > FLOOR]))
+
+    def _take(self, look: Look, people: Array) -> None:
+        components, sensor = self.components, look.viewpoint.index
+        gated = Innovations(look, components.means, components.covariances, GATE)
+        owners, measurements = gated.parents, gated.measurements
+        exposed = detection.exposure(look, components.means, people)
+        found = components.existence * exposed * components.visibility[:, sensor]
+        if look.scan.modality == Modality.AUDIO and isinstance(look.chart, Polar):
+            self._relocate(look, owners, measurements)
+            if len(look):
+                self._listener, self._heard = look.chart.origin, self.time
+        likelihoods = self._likelihoods(look, owners, measurements)
+
+        # Eq. 2-4, summed over each cloud's particles.
+        claims = np.zeros((len(components), len(look)))
+        claims[owners, measurements] = found[owners] * likelihoods.mean(axis=1)
+        claims /= 1 + claims.sum(axis=0)
+        clustered = _labelled(claims)
+        detected = (claims * clustered).sum(axis=1)
+        missed = (1 - detected) * (components.existence - found) / (1 - found)
+        components.existence = detected + missed + 1e-300
+        shares = detected / components.existence
+        unseen = detection.missed(components.visibility[:, sensor], exposed)
+        components.visibility[:, sensor] = shares + (1 - shares) * unseen
+        components.seen[shares > 0.5, sensor] = self.time
+
+        pairs = clustered[owners, measurements]
+        which, weights = owners[pairs], likelihoods[pairs]
+        weights *= (shares[which] / weights.mean(axis=1))[:, None]
+        self._resample(which, (weights + 1 - shares[which, None]) * self._prior(look, which))
+        existence = self._birth_existence(look, 1 - (claims * clustered.any(axis=0)).sum(axis=0))
+        if len(new := (existence > FLOOR).nonzero()[0]):
+            self._add(self._born_from(look, new, existence[new]))
+
+    def _residuals(self, look: Look, owners: Array, measurements: Array) -> Array:
+        """(p, particles, d) for pairs of a cloud and a measurement."""
+        states = self.clouds[owners].reshape(-1, 6)
+        expected = look.expected(states, look.chart.axes_at(states[:, :3]))
+        expected = expected.reshape(len(owners), self.settings.particles, look.values.shape[1])
+        residuals = look.chart.difference(look.values[measurements, None], expected)
+        return np.asarray(residuals * look.measured[measurements, None])
+
+    def _relocate(self, look: Look, owners: Array, measurements: Array) -> None:
+        """Move particles across to the nearest direction line, if it is near (eq. 2-2)."""
+        if not len(owners):
+            return
+        turns = self._residuals(look, owners, measurements)[..., :3] * (1, 1, 0)
+        points = self.clouds[owners, :, :3].reshape(-1, 3)
+        axes = look.chart.axes_at(points)
+        on_line = look.chart.points(
+            look.chart.coordinates(points, axes) + turns.reshape(-1, 3), axes
+        )
+        steps = (on_line - points).reshape(turns.shape)
+        distances = np.linalg.norm(steps, axis=2)
+        nearest = np.full(self.clouds.shape[:2], RELOCATION_REACH)
+        np.minimum.at(nearest, owners, distances)
+        steps *= RELOCATION * (distances == nearest[owners])[:, :, None]
+        np.add.at(self.clouds[:, :, :3], owners, steps)
+
+    def _likelihoods(self, look: Look, owners: Array, measurements: Array) -> Array:
+        """(p, particles) of ``h(z | x) / kappa(z)``, with eq. 2-5's penalty on positions."""
+        residuals = self._residuals(look, owners, measurements)
+        spread = look.noise[measurements] + KERNEL**2 * _covariances(residuals)
+        distances = (residuals @ np.linalg.inv(spread) * residuals).sum(axis=2)
+        volumes = np.linalg.slogdet(spread)[1] + LOG_TWO_PI * look.measured[measurements].sum(
+            axis=1
+        )
+        offsets = volumes / 2 + look.log_clutter[measurements]
+        likelihoods = np.exp(-distances / 2 - offsets[:, None])
+        if look.scan.kind == Kind.POSITION and self.time - self._heard < HEARING:
+            penalties = angular_penalty(
+                self.clouds[owners, :, :3], look.chart.origin, self._listener
+            )
+            penalties += LEAST_PENALTY
+            likelihoods *= penalties / penalties.mean(axis=1, keepdims=True)
+        return np.asarray(likelihoods)
+
+    def _prior(self, look: Look, which: Array) -> Array:
+        """Weights (k, particles) that keep clouds in the bounds and at a likely range."""
+        points = self.clouds[which, :, :3]
+        weights = births.room(points, self.bounds) + 1e-12
+        if isinstance(look.chart, Polar) and not look.measured[:, 2].any():
+            ranges = np.linalg.norm(points - look.chart.origin, axis=2)
+            weights *= births.range_prior(np.maximum(ranges, NEAREST)) ** RANGE_PRIOR
+        return np.asarray(weights + 1e-300)
+
+    def _resample(self, which: Array, weights: Array) -> None:
+        """Draw the clouds ``which`` anew by ``weights`` (k, particles), as in eq. 2-8."""
+        if not len(which):
+            return
+        count, size = weights.shape
+        ladder = np.cumsum(weights / weights.sum(axis=1, keepdims=True))
+        rungs = (
+            np.arange(count * size).reshape(count, size) + self._random.random((count, 1))
+        ) / size
+        drawn = np.minimum(np.searchsorted(ladder, rungs), count * size - 1)
+        clouds = self.clouds[which].reshape(-1, 6)[drawn]
+        means = clouds.mean(axis=1, keepdims=True)
+        jitter = KERNEL * self._noise(_covariances(clouds))
+        self.clouds[which] = means + math.sqrt(1 - KERNEL**2) * (clouds - means) + jitter
+        self._summarize()
+
+    def _noise(self, covariances: Array) -> Array:
+        roots = np.linalg.cholesky(covariances + 1e-9 * np.eye(6))
+        shape = len(covariances), self.settings.particles, 6
+        return np.asarray(self._random.standard_normal(shape) @ roots.swapaxes(1, 2))
+
+    def _summarize(self) -> None:
+        self.components.means = self.clouds.mean(axis=1)
+        self.components.covariances = _covariances(self.clouds)
+
+    def _add(self, born: Components) -> None:
+        """Scatter new clouds; that of a direction lies along its line (eq. 2-1)."""
+        self.components += born
+        clouds = born.means[:, None] + self._noise(born.covariances)
+        self.clouds = np.concatenate([self.clouds, clouds])
+
+    def _keep(self, which: Array) -> None:
+        self.components, self.clouds = self.components[which], self.clouds[which]
+
+
+def angular_penalty(points: Array, one: Array, other: Array) -> Array:
+    """The area that the gradients of two sensors' azimuths span at points (..., 3) (eq. 2-6)."""
+    first, second = points[..., :2] - one[:2], points[..., :2] - other[:2]
+    area = np.abs(first[..., 0] * second[..., 1] - first[..., 1] * second[..., 0])
+    return np.asarray(area / ((first**2).sum(axis=-1) * (second**2).sum(axis=-1) + NEAREST**4))
+
+
+def _labelled(claims: Array) -> Array:
+    """Which label each measurement's cluster carries on: the pairing of most mass, as a mask."""
+    from scipy.optimize import linear_sum_assignment  # slow to import, and only this filter's
+
+    rows, columns = linear_sum_assignment(claims, maximize=True)
+    paired = np.zeros(claims.shape, bool)
+    paired[rows, columns] = claims[rows, columns] > FLOOR
+    return paired
+
+
+def _covariances(clouds: Array) -> Array:
+    offsets = clouds - clouds.mean(axis=1, keepdims=True)
+    return np.asarray(offsets.swapaxes(1, 2) @ offsets / clouds.shape[1])
