@@ -64,20 +64,16 @@ def _info(make: layouts.Make, info: CameraInfo, header: Any) -> Any:
 
 def _detections(make: layouts.Make, detections: Detections, header: Any) -> Any:
     def box(name: str, centre: Array, size: Array) -> Any:
+        (x, y), (width, height) = map(float, centre), map(float, size)
         pose = layouts.encode_pose(make, Pose())
         result = make(
             "vision_msgs/msg/ObjectHypothesisWithPose",
             hypothesis=make("vision_msgs/msg/ObjectHypothesis", class_id=name, score=1.0),
             pose=make("geometry_msgs/msg/PoseWithCovariance", pose=pose, covariance=np.zeros(36)),
         )
-        position = make("vision_msgs/msg/Point2D", x=float(centre[0]), y=float(centre[1]))
+        position = make("vision_msgs/msg/Point2D", x=x, y=y)
         middle = make("vision_msgs/msg/Pose2D", position=position, theta=0.0)
-        bbox = make(
-            "vision_msgs/msg/BoundingBox2D",
-            center=middle,
-            size_x=float(size[0]),
-            size_y=float(size[1]),
-        )
+        bbox = make("vision_msgs/msg/BoundingBox2D", center=middle, size_x=width, size_y=height)
         return make(
             "vision_msgs/msg/Detection2D", header=header, results=[result], bbox=bbox, id=""
         )

@@ -61,7 +61,7 @@ def _with_arrival(reading: Reading) -> tuple[float, Item]:
 
 
 def _sort(inputs: Sequence[str], rig: Rig) -> tuple[list[Path], dict[str, Path]]:
-    bags, bare, named = [], [], {}
+    bags, bare, named = list[Path](), list[Path](), dict[str, Path]()
     for text in inputs:
         name, equals, file = text.partition("=")
         if not equals or (name not in rig.sensors and Path(text).exists()):

@@ -1,0 +1,87 @@
+import csv
+import json
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+import soundfile
+import soxr
+
+from av_tracking.cli import main
+
+POSITION_ONLY = ["--set", "voice_identifier.enabled=false"]
+
+
+@pytest.fixture(scope="module")
+def scene(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("meeting")
+    assert main(f"simulate meeting --duration 6 --format files --out {folder}".split()) == 0
+    return folder
+
+
+def process(scene, out, *words):
+    return main(["process", "--rig", str(scene / "rig.yaml"), "--out", str(out), *map(str, words)])
+
+
+def last_azimuths(path):
+    with path.open() as file:
+        last = {row["id"]: row for row in csv.DictReader(file)}
+    return sorted(np.degrees(np.arctan2(float(r["y"]), float(r["x"]))) for r in last.values())
+
+
+def contents(folder):
+    return {path.name: path.read_bytes() for path in folder.iterdir()}
+
+
+@pytest.mark.parametrize(("rate", "subtype"), [(16_000, "PCM_16"), (44_100, "FLOAT")])
+def test_two_talkers_become_two_tracks_and_two_wavs(scene, tmp_path, capsys, rate, subtype):
+    samples = soxr.resample(soundfile.read(scene / "array.wav")[0], 16_000, rate)
+    soundfile.write(tmp_path / "in.wav", samples, rate, subtype)
+    out = tmp_path / "out"
+    assert process(scene, out, tmp_path / "in.wav", *POSITION_ONLY) == 0
+    wavs = ["speaker_1.wav", "speaker_2.wav"]
+    assert sorted(contents(out)) == ["report.html", *wavs, "summary.json", "tracks.csv"]
+    truth = last_azimuths(scene / "truth.csv")
+    np.testing.assert_allclose(last_azimuths(out / "tracks.csv"), truth, atol=3)
+    assert [soundfile.info(out / name).frames for name in wavs] == [len(samples)] * 2
+    summary = json.loads((out / "summary.json").read_text())
+    assert set(summary["cpu_seconds"]) == {"audio_localizer_array", "tracker", "beamformer"}
+    assert capsys.readouterr().out.endswith("speaker_2.wav\n")
+
+
+@pytest.mark.parametrize(
+    ("words", "complaint"),
+    [
+        (["absent.wav"], "absent.wav does not exist"),
+        (["aray=six.wav"], "did you mean 'array'"),
+        (["six.wav"], "has 6 channels but the rig lists 8 microphones"),
+        (["mono.wav"], "mono"),
+        (["text.wav"], "WAV or FLAC"),
+        (["six.wav", "--set", "tracker.seed=many"], "tracker.seed: 'many' is not a whole number"),
+        (["six.wav", "--set", "seed"], "NAME=VALUE"),
+        (["six.wav", "--rig", "text.wav"], "unknown key 'sensor'"),
+    ],
+)
+def test_bad_input_gets_one_line_and_spares_earlier_results(
+    scene, tmp_path, monkeypatch, capsys, words, complaint
+):
+    monkeypatch.chdir(tmp_path)
+    soundfile.write("six.wav", np.zeros((16_000, 6)), 16_000)
+    soundfile.write("mono.wav", np.zeros(16_000), 16_000)
+    (tmp_path / "text.wav").write_text("sensor: {}")
+    (tmp_path / "out").mkdir()
+    (tmp_path / "out/tracks.csv").write_text("earlier")
+    capsys.readouterr()
+    assert process(scene, tmp_path / "out", *words, *POSITION_ONLY) == 1
+    (line,) = capsys.readouterr().err.splitlines()
+    assert complaint in line
+    assert contents(tmp_path / "out") == {"tracks.csv": b"earlier"}
+
+
+def test_help_imports_no_numerical_library():
+    script = "import sys, atexit; atexit.register(lambda: print('numpy' in sys.modules))\n"
+    script += "from av_tracking.cli import main; main(['--help'])"
+    output = subprocess.check_output([sys.executable, "-c", script], text=True)
+    assert "process" in output
+    assert output.endswith("False\n")

@@ -1,0 +1,50 @@
+import pytest
+
+from av_tracking import graph
+from av_tracking.model.errors import InputError
+from av_tracking.model.health import Health
+from av_tracking.recordings.rig_file import parse_rig
+
+ARRAY = {"type": "microphone_array", "preset": "matrix_creator", "xyz": [0, 0, 0]}
+NO_IDENTITY = {"voice_identifier.enabled": False}
+
+
+def rig(settings=None, **sensors):
+    return parse_rig({"frame": "room", "sensors": sensors, "settings": settings})
+
+
+def test_each_sensor_gets_a_node_with_a_valid_name_of_its_own():
+    sensors = {"../a b": ARRAY, "a-b": ARRAY, "2": {"type": "radar"}}
+    assert [(node.name, node.sensors) for node in graph.plan(rig(**sensors), NO_IDENTITY)] == [
+        ("audio_localizer_a_b", ("../a b",)),
+        ("audio_localizer_a_b_too", ("a-b",)),
+        ("radar_adapter_sensor_2", ("2",)),
+        ("tracker", ("../a b", "a-b", "2")),
+        ("beamformer", ("../a b",)),
+    ]
+
+
+def test_a_joint_localizer_takes_every_array():
+    nodes = graph.plan(rig(a=ARRAY, b=ARRAY), {"audio_localizer.method": "network"})
+    assert [node.sensors for node in nodes[:2]] == [("a", "b"), ("a",)]
+
+
+def test_the_nearer_setting_wins():
+    name = "audio_localizer.max_sources"
+    two = rig({name: 2}, a=ARRAY, b=ARRAY | {"settings": {"max_sources": 3}})
+    assert [node.settings.max_sources for node in graph.plan(two)[:2]] == [2, 3]
+    assert [node.settings.max_sources for node in graph.plan(two, {name: "1"})[:2]] == [1, 1]
+
+
+@pytest.mark.parametrize("name", ["seed", "traker.seed", "tracker.sead"])
+def test_a_misspelt_setting_is_named_with_the_right_one(name):
+    with pytest.raises(InputError, match=r"unknown setting.*tracker\.seed"):
+        graph.plan(rig(a=ARRAY), {name: 1})
+
+
+def test_without_its_model_identity_is_left_out_with_one_warning(tmp_path, monkeypatch):
+    monkeypatch.setenv("AV_TRACKING_MODELS", str(tmp_path))
+    health = Health()
+    assert graph.plan(rig(a=ARRAY), health=health)[-1].executable == "beamformer"
+    (warning,) = health.warnings
+    assert "identity is by position only" in warning
