@@ -23,7 +23,9 @@ LIMBS = 0.35  # of a walker's speed, added to that deviation
 LEAKAGE = 0.15  # chance that a hidden point is seen all the same
 GHOST_SHARE = 0.4  # of a body's points that its ghost has
 FURNITURE_POINTS = 2.5  # mean per piece and scan
+FURNITURE_CANDIDATES = 1000
 FURNITURE_HEIGHTS = (0.4, 1.1)  # m above the floor
+CLUTTER_ELEVATION = (-0.3, 0.3)  # rad
 CLUTTER_SPEED = 0.5  # m/s, the deviation of a stray point's Doppler
 INTENSITIES = (8.0, 25.0)  # dB; ghosts get the lower half
 
@@ -41,14 +43,12 @@ def sweep(scene: Scene, radar: Radar) -> Iterator[PointCloud]:
     behaviour, random = scene.radars, random_stream(scene.seed, "radar", radar.name)
     furniture = _furniture(scene)
     view = behaviour.field_of_view
+    low, high = np.transpose([view.azimuth, CLUTTER_ELEVATION, view.range])
     for time in scene.ticks(behaviour.rate):
         pose = scene.pose(radar, time)
         eye = pose.translation
         counts = random.poisson(FURNITURE_POINTS, len(furniture))
-        strays = random.uniform(
-            *np.transpose([view.azimuth, np.multiply(view.elevation, 0.3), view.range]),
-            (random.poisson(behaviour.clutter), 3),
-        )
+        strays = random.uniform(low, high, (random.poisson(behaviour.clutter), 3))
         parts = [
             _echoes(np.repeat(furniture, counts, axis=0), np.zeros(3), 0, random),
             _echoes(pose.to_parent(_cartesian(strays)), np.zeros(3), CLUTTER_SPEED, random),
@@ -80,11 +80,14 @@ def _echoes(places: Array, velocity: Array, flutter: float, random: np.random.Ge
 
 
 def _furniture(scene: Scene) -> Array:
-    """Still reflectors (n, 3) anywhere in the room, the same for every radar."""
+    """Still reflectors (n, 3), the same for every radar, and at first in view of the first."""
     walls = scene.room.walls
     low, high = walls.min.copy(), walls.max.copy()
     low[2], high[2] = np.add(FURNITURE_HEIGHTS, walls.min[2])
-    return random_stream(scene.seed, "furniture").uniform(low, high, (scene.radars.furniture, 3))
+    places = random_stream(scene.seed, "furniture").uniform(low, high, (FURNITURE_CANDIDATES, 3))
+    pose = scene.pose(scene.rig.of_type(Radar)[0], 0.0)
+    unseen = ~covers(scene.radars.field_of_view, pose.to_child(places))
+    return places[np.argsort(unseen, kind="stable")[: scene.radars.furniture]]
 
 
 def _body(

@@ -4,8 +4,9 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy.optimize import brentq
 
-from av_tracking.model.geometry import SPEED_OF_SOUND, Array, Bounds
+from av_tracking.model.geometry import SPEED_OF_SOUND, Array, Bounds, unit_vectors
 
 EARLY_IMAGES = 300  # reflections that are placed one by one; later ones are too dense to tell apart
 
@@ -59,7 +60,16 @@ class Room:
         counts = np.ceil(self.early_reach / self.size).astype(int)
         cells = np.indices(2 * counts + 1).reshape(3, -1).T - counts
         cells = cells[cells.any(axis=1)]
-        # Eyring: sound meets a wall once in every mean free path of 4 V / S.
-        free_path = 2 / (1 / self.size).sum()
-        reflection = np.exp(-self.decay / 2 * free_path / SPEED_OF_SOUND)
-        return cells, reflection ** np.abs(cells).sum(axis=1)
+        return cells, self.reflection ** np.abs(cells).sum(axis=1)
+
+    @cached_property
+    def reflection(self) -> float:
+        """The walls' gain, such that the last images have the energy that ``rt60`` leaves them.
+
+        Eyring's formula would leave more, for sound along a room's length meets few walls.
+        """
+        shares = (np.arange(16) + 0.5) / 16
+        rays = unit_vectors(np.pi / 2 * shares, np.arcsin(shares)[:, None])  # even over an octant
+        walls_met = rays @ (self.early_reach / self.size)
+        left = np.exp(-self.decay * self.early_reach / SPEED_OF_SOUND)
+        return float(brentq(lambda gain: np.mean(gain ** (2 * walls_met)) - left, 0, 1))

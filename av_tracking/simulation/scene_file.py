@@ -21,7 +21,7 @@ from av_tracking.simulation.scene import CameraBehaviour, RadarBehaviour, Scene,
 
 SHIPPED = Path(__file__).with_name("scenes")
 MAX_SOURCES = 64  # talkers, and also noises
-ROOM_SIDES = (1.0, 100.0)  # m
+MIN_SIDE, MAX_SIDE = 1, 100  # m, of a room
 
 _KEYS = "duration room snr rig robot talkers seats noises cameras radars"
 
@@ -171,8 +171,8 @@ def _blocks(scene: Fields, kind: str, keys: tuple[str, ...]) -> list[Fields]:
 def _room(scene: Fields) -> Room:
     fields = scene.child("room", ["size", "floor_centre", "rt60"])
     size = fields.numbers("size", 3, default=[7, 6, 2.8])
-    if size.min() < ROOM_SIDES[0] or size.max() > ROOM_SIDES[1]:
-        raise fields.error(f"size {size.tolist()} must be {ROOM_SIDES[0]} to {ROOM_SIDES[1]} m")
+    if size.min() < MIN_SIDE or size.max() > MAX_SIDE:
+        raise fields.error(f"size {size.tolist()} must be {MIN_SIDE} to {MAX_SIDE} m a side")
     corner = fields.numbers("floor_centre", 3, default=[0, 0, 0]) - size * [0.5, 0.5, 0]
     return Room(Bounds(corner, corner + size), fields.get("rt60", 0.3, range=(0, 3)))
 

@@ -10,7 +10,7 @@ sensors:
     type: camera
     xyz: [0.05, 0, 1.3]
     size: [640, 480]
-    intrinsics: {fx: 450, fy: 450, cx: 319.5, cy: 239.5}
+    intrinsics: {fx: 420, fy: 420, cx: 319.5, cy: 239.5}
     distortion: [-0.08, 0.02, 0, 0, 0]
   radar:
     type: radar
