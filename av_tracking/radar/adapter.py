@@ -44,7 +44,6 @@ class RadarAdapter(Stage[RadarAdapterSettings, PointCloud, Scan]):
         self._rig, self._radar, self._transforms = rig, radar, transforms
         self._time: float | None = None
         self._frame = ""  # that the background and the bodies are in
-        self._adrift = False  # whether the radar moves and TF does not say so
         self._odometer = DopplerOdometer()
         self._background = Background()
         self._bodies: list[Body] = []
@@ -62,10 +61,16 @@ class RadarAdapter(Stage[RadarAdapterSettings, PointCloud, Scan]):
         self._time = item.time
         mount = self._rig.mount(self._radar, item.frame)
         frame, pose, velocity = self._locate(mount, item.time)
-        was_adrift = self._adrift
-        echoes, moving = self._echoes(item, pose, velocity)
-        if frame != self._frame or self._adrift != was_adrift:
+        points, doppler = self._usable(item)
+        adrift = self._odometer.moving
+        if frame == self.settings.fixed_frame:
+            self._odometer = DopplerOdometer()
+        else:
+            velocity = self._without_odometry(points, doppler, velocity, seconds)
+        if (frame, adrift) != (self._frame, self._odometer.moving):
             self._frame, self._background, self._bodies = frame, Background(), []
+        speeds, moving = compensated(points, doppler, velocity)
+        echoes = Echoes(pose.to_parent(points), doppler, speeds)
         self._follow(item.time, echoes, moving, pose)
         self._learn(echoes[~moving], seconds)
         sightings = [
@@ -76,7 +81,7 @@ class RadarAdapter(Stage[RadarAdapterSettings, PointCloud, Scan]):
         return [self._scan(item, mount, pose, sightings)]
 
     def _locate(self, mount: Mount, time: float) -> tuple[str, Pose, Array]:
-        """The stillest frame that TF offers, and the radar's pose and velocity in it."""
+        """The stillest frame that TF offers, the radar's pose in it, and its own velocity."""
         for frame in (self.settings.fixed_frame, self._rig.frame):
             try:
                 pose = self._transforms.locate(mount, frame, time)
@@ -84,7 +89,7 @@ class RadarAdapter(Stage[RadarAdapterSettings, PointCloud, Scan]):
             except MissingTransformError as error:
                 problem = error
             else:
-                return frame, pose, (pose.translation - before.translation) / BASELINE
+                return frame, pose, -pose.to_child(before.translation) / BASELINE
         self.health.warn(f"{self._radar}: {problem}")
         return mount.frame, mount.pose, np.zeros(3)
 
@@ -94,29 +99,29 @@ class RadarAdapter(Stage[RadarAdapterSettings, PointCloud, Scan]):
         within &= np.abs(elevation) <= MAX_ELEVATION
         return np.asarray(within & (distance >= MIN_RANGE) & (distance <= self.settings.max_range))
 
-    def _echoes(self, cloud: PointCloud, pose: Pose, velocity: Array) -> tuple[Echoes, Array]:
-        """The echoes in view, and which of them move."""
+    def _usable(self, cloud: PointCloud) -> tuple[Array, Array]:
+        """The points in view, and their Doppler or NaN."""
         usable = self._in_view(cloud.points, EDGE)
-        points = cloud.points[usable].astype(float)
-        doppler = np.full(len(points), np.nan) if cloud.doppler is None else cloud.doppler[usable]
-        velocity = velocity @ pose.rotation
-        felt = None
-        if cloud.doppler is not None and not velocity.any():
-            felt = self._odometer.velocity(cloud.time, points, doppler)
-        self._adrift = felt is not None
-        if felt is not None:
-            velocity = felt
-            self.health.warn(
-                f"{self._radar} moves, by its Doppler, but not by TF, so it sees only people who "
-                "move; publish odometry and name its frame in radar_adapter.fixed_frame"
-            )
-        speeds, moving = compensated(points, doppler, velocity)
-        return Echoes(pose.to_parent(points), doppler, speeds), moving
+        doppler = np.full(len(usable), np.nan) if cloud.doppler is None else cloud.doppler
+        return cloud.points[usable].astype(float), doppler[usable]
+
+    def _without_odometry(
+        self, points: Array, doppler: Array, velocity: Array, seconds: float
+    ) -> Array:
+        """The rig's frame may itself be moving, which only Doppler can show."""
+        self._odometer.update(points, compensated(points, doppler, velocity)[0], seconds)
+        if not self._odometer.moving:
+            return velocity
+        self.health.warn(
+            f"{self._radar} moves, by its Doppler, but not by TF, so it sees only people who "
+            "move; publish odometry and name its frame in radar_adapter.fixed_frame"
+        )
+        return np.asarray(velocity + self._odometer.velocity)
 
     def _follow(self, time: float, echoes: Echoes, moving: Array, pose: Pose) -> None:
         """Bring the bodies up to date with the echoes that are not background."""
-        foreground = moving if self._adrift else moving | ~self._background.contains(echoes.points)
-        chosen = np.flatnonzero(foreground)
+        clutter = self._odometer.moving or self._background.contains(echoes.points)
+        chosen = np.flatnonzero(moving | np.logical_not(clutter))
         chosen = chosen[:: 1 + len(chosen) // MAX_ECHOES]
         for body in self._bodies:
             body.predict(time)
@@ -164,6 +169,7 @@ class RadarAdapter(Stage[RadarAdapterSettings, PointCloud, Scan]):
             FieldOfView(
                 (-half, half), (-MAX_ELEVATION, MAX_ELEVATION), (MIN_RANGE, self.settings.max_range)
             ),
+            confidences=np.array([each.confidence for each in sightings])[inside],
             range_rates=None if cloud.doppler is None else rates.reshape(-1, 2)[inside],
         )
 

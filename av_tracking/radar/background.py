@@ -31,7 +31,7 @@ class Background:
             return np.zeros(len(points), bool)
         keys = _keys(points / VOXEL)
         places = np.searchsorted(self._keys, keys).clip(max=len(self._keys) - 1)
-        settled = self._seconds[places] >= min(SETTLING, self._age / 2.5)
+        settled = self._seconds[places] >= min(SETTLING, self._age / 4)
         return np.asarray((self._keys[places] == keys) & settled)
 
     def learn(self, points: Array, seconds: float) -> None:

@@ -25,6 +25,8 @@ WINDOW_POINTS = 48  # kept of each scan
 SHAPE_MEMORY = 2.0  # seconds
 MOUTH_RISE = (0.25, 0.65)  # m above the echoes' mean, from slouched to standing
 HEIGHT_DEVIATION = 0.2  # m
+SURE = 0.9  # the confidence in an established body
+CONVINCING = 6  # echoes that earn a new body half of that
 RATE_DEVIATION = 0.08  # m/s that remain however many echoes there are
 
 
@@ -40,6 +42,7 @@ class Sighting:
     doppler: float
     doppler_variance: float
     speed: float
+    confidence: float
 
 
 class Body:
@@ -116,7 +119,8 @@ class Body:
         variance = RATE_DEVIATION**2 + 0.2 * swing + 0.25**2 * float(shares @ shares)
         speed = float(shares @ echoes.speeds)
         mouth = np.append(centre, height)
-        self.sighting = Sighting(mouth, full, doppler, variance, speed)
+        confidence = SURE * (1 if self.established else len(echoes) / (len(echoes) + CONVINCING))
+        self.sighting = Sighting(mouth, full, doppler, variance, speed, confidence)
 
     def shape(self) -> Array:
         """Its latest echoes (n, 3), moved along with it to where they would be now."""

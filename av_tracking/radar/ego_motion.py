@@ -8,10 +8,8 @@ STILL_SPEED = 0.15  # m/s; still things spill into the Doppler bins next to zero
 BEARING_ERROR = 0.15  # rad; times the radar's speed, it is what compensation can be off by
 
 CELL = 1.0  # m; each cell has one vote on the radar's velocity, so that a person has few
-MIN_VOTES = 6
-AGREEMENT = 0.7  # share of the votes that a velocity must explain
-ADVANTAGE = 0.3  # share of the votes that it must explain beyond what rest does
-HOLD = 1.0  # seconds for which the radar is taken to move after the last proof
+STARTING, STOPPING = 6.0, 2.0  # votes for motion, less those for rest, that change the verdict
+MEMORY = 0.3  # seconds over which votes are averaged
 TRIALS = 32
 MAX_POINTS = 2000
 
@@ -26,27 +24,25 @@ class DopplerOdometer:
     """The radar's velocity from the scenery, by random sample consensus, where TF gives none.
 
     A few walkers and stray echoes fit some velocity in any one scan. So the radar counts as moving
-    only if the velocity fitted to one scan also explains the next, and far better than rest does.
+    only while the velocity fitted to one scan also explains the next, in many more places than
+    rest does.
     """
 
     def __init__(self) -> None:
-        self._fitted = np.zeros(3)
-        self._proven = -np.inf
+        self.moving = False
+        self.velocity = np.zeros(3)  # m/s along the radar's axes
+        self._lead = 0.0
 
-    def velocity(self, time: float, points: Array, doppler: Array) -> Array | None:
-        """In m/s along the radar's axes, or None if it seems to be at rest."""
+    def update(self, points: Array, doppler: Array, seconds: float) -> None:
         some = np.flatnonzero(np.isfinite(doppler))[:: 1 + len(points) // MAX_POINTS]
         _, voters = np.unique(np.floor(points[some, :2] / CELL) @ [1, 1j], return_index=True)
         points, doppler = points[some[voters]], doppler[some[voters]]
-        if len(voters) >= MIN_VOTES:
-            explained, by_rest = (
-                1 - compensated(points, doppler, velocity)[1].mean()
-                for velocity in (self._fitted, np.zeros(3))
-            )
-            if explained >= max(AGREEMENT, by_rest + ADVANTAGE):
-                self._proven = time
-            self._fitted = np.zeros(3) if by_rest > 1 - ADVANTAGE else _consensus(points, doppler)
-        return self._fitted if time - self._proven <= HOLD else None
+        for_rest = (np.abs(doppler) <= STILL_SPEED).sum()
+        for_motion = (~compensated(points, doppler, self.velocity)[1]).sum()
+        self._lead += min(1, seconds / MEMORY) * (for_motion - for_rest - self._lead)
+        self.moving = bool(self._lead > (STOPPING if self.moving else STARTING))
+        undecided = len(voters) - for_rest > STOPPING
+        self.velocity = _consensus(points, doppler) if undecided else np.zeros(3)
 
 
 def _consensus(points: Array, doppler: Array) -> Array:
