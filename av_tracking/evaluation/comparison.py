@@ -25,6 +25,7 @@ FORMAT = 1  # of evaluation.json
 _PLOTTED = ("tracks", "ospa", "ospa2", "gospa", "sdr", "sir", "si_sdr", "stoi", "predicted_ovrl")
 _MAX_POINTS = 900  # of one curve; longer ones are averaged down
 _HEIGHT = 110
+_NARROW = 3  # runs, up to which two tables fit beside each other
 _SCORES = re.compile("(?<=<!--scores-->).*(?=<!--/scores-->)", re.DOTALL)  # in page/report.html
 
 
@@ -115,21 +116,27 @@ def _section(evaluation: Evaluation) -> Markup:
         name: Who(f"run {n}", name, "others" if name == MIXTURE else f"c{n % COLOURS}")
         for n, name in enumerate(evaluation.scores)
     }
-    rows = []
-    for group, lines in _groups(evaluation):
-        rows.append(tag("tr", tag("th", group, colspan=len(runs) + 1), class_="group"))
-        for name, cells, best in lines:
-            rows.append(row(name, *(tag("b", cell) if cell == best else cell for cell in cells)))
+    tables = [_table(*group, list(runs.values())) for group in _groups(evaluation)]
     return section(
         "Scores",
         note(f"Against {evaluation.truth}. {_conditions(evaluation)}"),
         *(tag("p", warning, class_="warning") for warning in evaluation.warnings),
-        table(["", *(who.badge() for who in runs.values())], rows, "scores"),
+        tag("div", *tables, class_="columns" if len(runs) <= _NARROW else ""),
         tag("h3", "Over time"),
         legend(who.badge() for who in runs.values()),
         note("Runs, not people, have the colours here. A voice figure is the mean over talkers."),
         *(_chart(evaluation, key, runs) for key in _PLOTTED),
     )
+
+
+def _table(group: str, lines: list[_Line], runs: list[Who]) -> Markup:
+    """The best of each line is in bold. A run with none of these figures is left out."""
+    shown = [n for n in range(len(runs)) if any(cells[n] != "-" for _, cells, _ in lines)]
+    rows = (
+        row(name, *(tag("b", best) if cells[n] == best else cells[n] for n in shown))
+        for name, cells, best in lines
+    )
+    return table([group, *(runs[n].badge() for n in shown)], rows, "scores")
 
 
 def _chart(evaluation: Evaluation, key: str, runs: dict[str, Who]) -> Markup:

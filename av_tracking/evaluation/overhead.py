@@ -13,6 +13,7 @@ from av_tracking.model.rig import Camera, MicrophoneArray, Radar, Rig, Sensor
 
 COMPACT = 0.5  # metres; microphones within this span hear direction but next to no range
 VAGUE = 0.6  # metres of horizontal deviation, past which a position is drawn as a guess
+_WORLDS = ("odom", "map", "earth")  # REP 105's frames, in which a robot moves
 _HEIGHT = 540
 _MARGIN = 0.4  # metres about everything on the map
 _DIAL_RADII = (46, 238)  # at the start and at the end of the recording
@@ -24,14 +25,18 @@ _SYMBOLS = {  # each points along the sensor's x
 }
 
 
+def microphones(array: MicrophoneArray) -> Array:
+    """In the rig's frame; an array with no pose is taken to be at the origin."""
+    return (array.pose or Pose()).to_parent(array.microphones)
+
+
 def lone_array(rig: Rig) -> Array | None:
-    """Where the microphones are, if they are all that the rig has and lie close together."""
+    """Where the microphones are, if they are all that the rig has, close together and still."""
     arrays = rig.of_type(MicrophoneArray)
-    if len(arrays) < len(rig.sensors) or not arrays:
+    by_tf = any(array.pose is None for array in arrays) and (arrays[1:] or rig.frame in _WORLDS)
+    if by_tf or not arrays or len(arrays) < len(rig.sensors):
         return None
-    if len(arrays) > 1 and any(array.pose is None for array in arrays):
-        return None
-    points = np.vstack([(array.pose or Pose()).to_parent(array.microphones) for array in arrays])
+    points = np.vstack([microphones(array) for array in arrays])
     return points.mean(axis=0) if np.ptp(points, axis=0).max() <= COMPACT else None
 
 
@@ -69,7 +74,7 @@ def dial(trails: Sequence[Trail], duration: float, centre: Array) -> Markup:
 
 def floor_map(trails: Sequence[Trail], rig: Rig) -> Markup:
     """Paths and sensors to scale, x to the right and y up."""
-    poses = {sensor: sensor.pose for sensor in rig.sensors.values() if sensor.pose is not None}
+    poses = {sensor: _middle(sensor, sensor.pose) for sensor in rig.sensors.values() if sensor.pose}
     corners = [rig.bounds.min, rig.bounds.max] if rig.bounds else []
     places = [pose.translation for pose in poses.values()] or [np.zeros(3)]
     x, y = _scales(np.vstack([*places, *corners, *(trail.positions for trail in trails)]))
@@ -88,6 +93,13 @@ def floor_map(trails: Sequence[Trail], rig: Rig) -> Markup:
     if unplaced := [sensor.name for sensor in rig.sensors.values() if sensor not in poses]:
         words.append(f"Not drawn, having no fixed pose in the rig: {', '.join(unplaced)}.")
     return join(note(" ".join(words)), svg("Paths from above", _HEIGHT, *marks))
+
+
+def _middle(sensor: Sensor, pose: Pose) -> Pose:
+    """An array's microphones need not lie about its origin."""
+    if isinstance(sensor, MicrophoneArray):
+        return Pose(pose.rotation, microphones(sensor).mean(axis=0))
+    return pose
 
 
 def _scales(points: Array) -> tuple[Scale, Scale]:

@@ -7,10 +7,13 @@ from urllib.parse import quote
 
 import numpy as np
 import soundfile
+import soxr
 
 from av_tracking.evaluation.markup import Markup, tag
 
 EMBEDDED_SECONDS = 600.0  # of all voices together, which adds at most about 4 MB to the page
+_RATE = 16_000  # Hz; voices are separated at it, and MP3 lacks some rates that arrays have
+_BLOCK = 1 << 18  # samples read at once
 _PEAK = 0.9  # of full scale, to which an embedded voice is brought
 _MAX_GAIN = 100.0  # so that a voice that is all but silent stays so
 
@@ -33,8 +36,11 @@ class Players:
 
 
 def _data_url(wav: Path) -> str:
-    samples, rate = soundfile.read(wav, dtype="float32")
-    samples *= _PEAK / max(np.abs(samples).max(), _PEAK / _MAX_GAIN)
+    with soundfile.SoundFile(wav) as file:
+        resampler = soxr.ResampleStream(file.samplerate, _RATE, 1)
+        blocks = [resampler.resample_chunk(b) for b in file.blocks(_BLOCK, dtype="float32")]
+    samples = np.concatenate([*blocks, resampler.resample_chunk(blocks[0][:0], last=True)])
+    samples *= _PEAK / np.abs(samples).max(initial=_PEAK / _MAX_GAIN)
     encoded = io.BytesIO()
-    soundfile.write(encoded, samples, rate, format="MP3")
+    soundfile.write(encoded, samples, _RATE, format="MP3")
     return f"data:audio/mpeg;base64,{base64.b64encode(encoded.getvalue()).decode()}"

@@ -6,6 +6,8 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import quote
 
+import numpy as np
+
 from av_tracking.evaluation.charts import clock, legend
 from av_tracking.evaluation.markup import (
     Markup,
@@ -17,11 +19,10 @@ from av_tracking.evaluation.markup import (
     table,
     tag,
 )
-from av_tracking.evaluation.overhead import dial, floor_map, lone_array
+from av_tracking.evaluation.overhead import dial, floor_map, lone_array, microphones
 from av_tracking.evaluation.players import EMBEDDED_SECONDS, Players
 from av_tracking.evaluation.timelines import direction_charts, speech_chart
 from av_tracking.evaluation.trails import OTHERS, Trail, Who, cast, read_trails
-from av_tracking.model.geometry import Pose
 from av_tracking.model.rig import MicrophoneArray, Rig
 
 MAX_WARNINGS = 50  # on the page; summary.json has all of them
@@ -92,13 +93,15 @@ def _overhead(trails: Sequence[Trail], duration: float, rig: Rig) -> Markup:
 
 
 def _directions(trails: Sequence[Trail], duration: float, rig: Rig) -> Markup:
-    fixed = {str(array): array.pose for array in rig.of_type(MicrophoneArray) if array.pose}
-    about, pose = next(iter(fixed.items()), (f"the origin of {rig.frame}", Pose()))
+    about, centre = f"the origin of {rig.frame}", np.zeros(3)
+    lone = lone_array(rig) is not None
+    if fixed := [array for array in rig.of_type(MicrophoneArray) if array.pose or lone]:
+        about, centre = str(fixed[0]), microphones(fixed[0]).mean(axis=0)
     return section(
         "Directions",
         legend(trail.who.badge() for trail in trails),
         note(f"Seen from {about}, in the axes of {rig.frame}. Lines are thick during speech."),
-        direction_charts(trails, duration, pose.translation),
+        direction_charts(trails, duration, centre),
     )
 
 
