@@ -39,7 +39,7 @@ def read_rows(
         try:
             for cells in reader:
                 content = "".join(cells).strip(_BLANK)
-                if content and not content.startswith("#"):
+                if content and not content.startswith("# "):
                     yield skipped + reader.line_num, cells_of(cells)
         except (csv.Error, _CellError) as error:
             raise InputError(f"{path} line {skipped + reader.line_num}: {error}") from None

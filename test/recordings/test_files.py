@@ -48,6 +48,7 @@ def test_a_table_reads_the_same_however_it_was_saved(tmp_path, form):
         ("t,x,y,z\n0,1,5,2,5,3\n", "line 2: 6 cells under 4 headings"),
         ("t;x;y;z\n0,5;1.234;2;3\n", "'1.234' is ambiguous"),
         ("t,x,y,z\n1,1,2,3\n0,1,2,3\n", "line 3: t goes back"),
+        ("t,x,y,z\n# fine\n#REF!,1,2,3\n", "line 3: t '#REF!'"),
         ("t,x,y,z\n,1,2,3\n", "t is missing"),
         ("t,x,y,z,X\n0,1,2,3,4\n", "two columns named 'x'"),
     ],
