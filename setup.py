@@ -22,7 +22,6 @@ setup(
         "numpy>=1.26",
         "opencv-python-headless>=4.8,<5",
         "pillow>=9",
-        "pyroomacoustics>=0.8",
         "pystoi>=0.4.1",
         "PyYAML>=5.4",
         "rosbags>=0.11.9",
