@@ -6,7 +6,7 @@ It departs from the paper in three ways:
 - A bin's phase is von Mises about k times the path difference (4), where (5) has a Gaussian delay.
   So phases may wrap, and a high bin counts for more than a low one. The concentration is learnt.
 - Class 0 holds outliers: echoes, noise, and bins that two sources share.
-- Sources are added one at a time, for as long as each raises the evidence.
+- The number of sources is not given: a candidate stays only if it raises the evidence.
 """
 
 from dataclasses import dataclass
@@ -17,6 +17,7 @@ from scipy.spatial.distance import cdist
 from scipy.special import digamma, i0e, softmax, zeta
 
 from av_tracking.audio.joint.layout import Layout
+from av_tracking.audio.joint.peeling import peel
 from av_tracking.audio.joint.search import WAVENUMBERS, RegionSearch, diffuse_coherence, steering
 from av_tracking.model.geometry import Array
 
@@ -25,9 +26,10 @@ _BETA_PRIOR = 0.1  # g0 and h0
 _LOG_EPSILON = -5.0
 _NEAR_SHARE = 0.25  # of all couples of arrays that count as near, which sets d in (9)
 _POPULARITY_PRIOR = (np.log(0.1), 4.0)  # M and V of the log-normal (8)
-_CONCENTRATIONS = (4.0, 2000.0)  # least and greatest: phases good to 0.5 rad and 0.02 rad
+_CONCENTRATIONS = (2.0, 2000.0)  # least and greatest: phases good to 0.7 rad and 0.02 rad
 _DIFFUSE_CONCENTRATION = 1.5  # of an outlier's phase about 0, where echoes are fully coherent
-_NEWBORN_SHARE = 0.2  # of each array's bins that a new source starts with
+_CANDIDATE = 5.0  # deviations of the steered response from which a source is tried
+_ITERATIONS = 6
 _LEAST_EVIDENCE = 25.0  # nats that a source must add; the best chance fit adds about 10
 
 
@@ -45,10 +47,10 @@ class Observations:
     def wavenumbers(self) -> Array:
         return np.asarray(WAVENUMBERS[self.bins])
 
-    def cross_spectra(self, weights: Array) -> Array:
-        """The sum (p, frequencies) of the phasors, by ``weights`` (p, b)."""
+    def cross_spectra(self) -> Array:
+        """The sum (p, frequencies) of the phasors over time."""
         sums = np.zeros((len(self.bins), len(WAVENUMBERS)), np.complex64)
-        np.add.at(sums, (np.arange(len(sums))[:, None], self.bins), self.phasors * weights)
+        np.add.at(sums, (np.arange(len(sums))[:, None], self.bins), self.phasors)
         return sums
 
 
@@ -58,13 +60,13 @@ class Relations:
     ``weights`` (classes, arrays) is gamma, the Dirichlet parameter of each array's mixture.
     """
 
-    def __init__(self, centres: Array, weights: Array) -> None:
+    def __init__(self, centres: Array, classes: int) -> None:
         distances = cdist(centres, centres)
         self._others = ~np.eye(len(centres), dtype=bool)
         self._near = self._others & (distances <= np.quantile(distances, _NEAR_SHARE))
-        self._popularity = np.full(len(weights), np.exp(_POPULARITY_PRIOR[0]))  # xi
-        self.weights = weights + _ALPHA
-        self._groups = (self.weights / self.weights.sum(axis=0))[..., None] * self._others  # phi
+        self._popularity = np.full(classes, np.exp(_POPULARITY_PRIOR[0]))  # xi
+        self.weights = np.ones((classes, len(centres)))
+        self._groups = np.ones((classes, 1, 1)) / classes * self._others  # phi
 
     @property
     def log_shares(self) -> Array:
@@ -102,12 +104,11 @@ class Mixture:
 
     Attributes:
         responsibilities: psi (1 + k, arrays, b), which class each bin belongs to.
-        evidence: (arrays,), nats by which the mixture explains each array better than outliers do.
+        aligned: (k, p, b), the phasors turned so that those of each source are real.
+        arrays: (p,), the array of each pair, counting only arrays that have pairs.
     """
 
-    def __init__(
-        self, observations: Observations, layout: Layout, positions: Array, counts: Array
-    ) -> None:
+    def __init__(self, observations: Observations, layout: Layout, positions: Array) -> None:
         self._observations, self._layout = observations, layout
         _, self.arrays = np.unique(layout.owners[layout.pairs[:, 0]], return_inverse=True)
         self._members = np.eye(self.arrays.max() + 1, dtype=np.float32)[self.arrays].T
@@ -119,7 +120,9 @@ class Mixture:
         echoes = _DIFFUSE_CONCENTRATION * diffuse_coherence(observations.wavenumbers, layout)
         self._outliers = echoes * observations.phasors.real - echoes**2 / 4
         centres = self._members @ layout.microphones[layout.pairs].mean(axis=1)
-        self._relations = Relations(centres / self._members.sum(axis=1)[:, None], counts)
+        self._relations = Relations(
+            centres / self._members.sum(axis=1)[:, None], 1 + len(positions)
+        )
         self._assign()
 
     @property
@@ -148,19 +151,18 @@ class Mixture:
         self.responsibilities = joint * (self._used / joint.sum(axis=0))
         self._ratios = ratios
 
-    def gain(self, source: int) -> float:
-        """Nats that the source adds, beyond the two arrays that it adds most to.
+    def gains(self) -> Array:
+        """Nats (k,) by which the bins are likelier with each source than with outliers instead.
 
-        Any two arrays' echoes meet somewhere. Without the source, its bins are outliers.
+        The two arrays that gain most are left out, since any two arrays' echoes meet somewhere.
         """
-        shares = (self.counts + _ALPHA) / (self.counts + _ALPHA).sum(axis=0)
-        with_it = np.einsum("ka,kab->ab", shares, self._ratios)
-        without = with_it + shares[1 + source, :, None] * (1 - self._ratios[1 + source])
-        others = np.delete(np.arange(len(shares)), 1 + source)
-        without = np.einsum("ka,kab->ab", shares[others], self._ratios[others])
-        without += shares[1 + source, :, None]
-        gains = np.sort((np.log(with_it / without) * self._used).sum(axis=1))[::-1]
-        return float(gains[min(2, len(gains) // 3) :].sum())
+        shares = ((self.counts + _ALPHA) / (self.counts + _ALPHA).sum(axis=0))[..., None]
+        parts = shares * self._ratios
+        likelihoods = parts.sum(axis=0)
+        without = np.maximum(likelihoods - parts[1:], parts[0]) + shares[1:]
+        gains = -np.sort((np.log(without / likelihoods) * self._used).sum(axis=2))
+        heard = self._used.any(axis=1).sum()
+        return np.asarray(gains[:, min(2, heard // 3) :].sum(axis=1))
 
     def _move(self) -> None:
         """A Gauss-Newton step to the mode (22), the Laplace covariance (21), the concentration."""
@@ -178,24 +180,20 @@ class Mixture:
         self.positions = np.clip(self.positions + steps, bounds.min, bounds.max)
 
 
-def infer(
-    observations: Observations, search: RegionSearch, most: int, iterations: int = 4
-) -> Mixture:
+def infer(observations: Observations, search: RegionSearch, most: int) -> Mixture:
     """The mixture with as many sources as the observations support, up to ``most``.
 
-    The paper starts sources at random. With wrapped phases that ends in side lobes, so each starts
-    at the peak of the steered response of the bins that are still outliers.
+    The paper starts a known number of sources at random. With wrapped phases those end in side
+    lobes, so candidates start at the peaks of the steered response.
     """
-    layout = search.layout
-    arrays = len(np.unique(layout.owners[layout.pairs[:, 0]]))
-    mixture = Mixture(observations, layout, np.empty((0, 3)), np.ones((1, arrays)))
-    for count in range(most):
-        unexplained = mixture.responsibilities[0, mixture.arrays]
-        position = search.peak(observations.cross_spectra(unexplained))
-        counts = np.vstack([mixture.counts, _NEWBORN_SHARE * mixture.counts.sum(axis=0)])
-        larger = Mixture(observations, layout, np.vstack([mixture.positions, position]), counts)
-        larger.iterate(iterations)
-        if larger.gain(count) < _LEAST_EVIDENCE:
-            break
-        mixture = larger
-    return mixture
+    peaks = peel(observations.cross_spectra(), search, most, _CANDIDATE)
+    positions = np.reshape([peak.position for peak in peaks], (-1, 3))
+    while True:
+        mixture = Mixture(observations, search.layout, positions)
+        if not len(positions):
+            return mixture
+        mixture.iterate(_ITERATIONS)
+        gains = mixture.gains()
+        if gains.min() >= _LEAST_EVIDENCE:
+            return mixture
+        positions = np.delete(mixture.positions, gains.argmin(), axis=0)

@@ -7,13 +7,14 @@ from functools import cached_property
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from av_tracking.audio.activity import SpeechDetector
 from av_tracking.audio.base import Localizer
 from av_tracking.audio.frontend import RATE, Signal
 from av_tracking.audio.joint.layout import LONGEST_PAIR, Layout
 from av_tracking.audio.joint.look import FRAMES, HOP, STEP, Look
-from av_tracking.audio.joint.posterior import Peak, Source, distinct, estimate
+from av_tracking.audio.joint.peeling import Peak
+from av_tracking.audio.joint.posterior import Source, distinct, estimate
 from av_tracking.audio.joint.search import RegionSearch
+from av_tracking.audio.joint.speech import SpeechGate
 from av_tracking.audio.joint.streams import Aligner
 from av_tracking.audio.settings import AudioLocalizerSettings
 from av_tracking.model.errors import InputError
@@ -24,7 +25,6 @@ from av_tracking.model.scans import FieldOfView, Kind, Modality, Scan
 from av_tracking.model.transforms import Mount
 
 _REACH = np.array([3.0, 3.0, 1.2])  # m around the microphones, searched if there are no bounds
-_SPEECH = 0.5  # probability that a source's sound must reach in a look
 _DETECTION_PROBABILITY = 0.75
 _CLUTTER_RATE = 0.1
 
@@ -47,6 +47,7 @@ class JointLocalizer(Localizer):
         self._check_arrays()
         self._aligner = Aligner(arrays, STEP, health)
         self._looks = [Look(array, health) for array in arrays]
+        self._gate = SpeechGate()
         self._mount = rig.mount(arrays[0])
         self._alive = np.zeros(len(self._owners), bool)
         self._search: RegionSearch | None = None
@@ -65,7 +66,7 @@ class JointLocalizer(Localizer):
         for time, steps in self._aligner.process(sensor, signal):
             for look, samples in zip(self._looks, steps, strict=True):
                 look.advance(samples)
-            scans.append(self._scan(time, self._locate()))
+            scans.append(self._scan(time, self._locate(time)))
         return scans
 
     def _check_arrays(self) -> None:
@@ -105,18 +106,17 @@ class JointLocalizer(Localizer):
         low, high = self._microphones.min(axis=0), self._microphones.max(axis=0)
         return Bounds(low - _REACH, high + _REACH)
 
-    def _locate(self) -> list[Source]:
+    def _locate(self, time: float) -> list[Source]:
         search = self._current_search()
         if search is None:
             return []
         phasors = np.concatenate([look.phasors for look in self._looks], axis=2)
         peaks = self.find(phasors, np.stack([look.onsets for look in self._looks]), search)
         sources = distinct([estimate(peak, search.layout) for peak in peaks])
-        return [
-            source
-            for source in sources
-            if not self._is_excluded(source) and self._is_wanted(source, sources)
-        ]
+        wanted = [source for source in sources if not self._is_excluded(source)]
+        if not self.settings.speech_only:
+            return wanted
+        return self._gate.talkers(time, wanted, lambda source: self._listen(source, sources))
 
     def _current_search(self) -> RegionSearch | None:
         """The search over the microphones that are alive; None if they make no pair."""
@@ -134,22 +134,14 @@ class JointLocalizer(Localizer):
         starts, ends = np.reshape(self.settings.excluded_sectors, (-1, 2)).T
         return bool(((azimuth - starts) % 360 <= (ends - starts) % 360).any())
 
-    def _is_wanted(self, source: Source, sources: list[Source]) -> bool:
-        """Whether it is speech, as heard apart from the others by the array nearest to it."""
-        if not self.settings.speech_only:
-            return True
+    def _listen(self, source: Source, sources: list[Source]) -> Array:
+        """Its sound apart from the others', at the nearest array that hears anything."""
         rivals = [other.position for other in sources if other is not source]
         distances = cdist([source.position, *rivals], self._microphones).astype(np.float32)
         heard = np.array([look.onsets.any() for look in self._looks])[self._owners]
         nearest = self._owners[np.where(heard, distances[0], np.inf).argmin()]
         distances = distances[:, self._owners == nearest]
-        samples = self._looks[nearest].listen(distances[0], distances[1:])
-        self._speech.reset()
-        return bool(self._speech.process(samples).max() >= _SPEECH)
-
-    @cached_property
-    def _speech(self) -> SpeechDetector:
-        return SpeechDetector()
+        return self._looks[nearest].listen(distances[0], distances[1:])
 
     def _scan(self, time: float, sources: list[Source]) -> Scan:
         origin = self._mount.pose.translation

@@ -14,6 +14,8 @@ HOP = FRAME // 2
 STEP = 8 * HOP  # samples from one look to the next
 FRAMES = 24  # in a look
 
+_HEARD = 40  # frames in which speech is told from other sounds
+_LEAK = 0.25  # gain of the bins that a rival wins; silencing them makes speech sound like noise
 _BAND = slice(400 * FRAME // RATE, 7000 * FRAME // RATE)  # below it, echoes too are coherent
 _MEMORY = 0.3  # share of each frame in a bin's recent power
 _ONSET = 2.0  # power over the recent, from which a bin is taken as direct sound
@@ -34,8 +36,8 @@ class Look:
         self.monitor = MicrophoneMonitor(array, health)
         self._stft = Stft(FRAME, HOP, count)
         self._recent = np.zeros(len(WAVENUMBERS), np.float32)
-        self._spectra = np.zeros((FRAMES, len(WAVENUMBERS), count), np.complex64)
-        self.phasors = self._spectra.copy()
+        self._spectra = np.zeros((_HEARD, len(WAVENUMBERS), count), np.complex64)
+        self.phasors = self._spectra[:FRAMES]
         self.onsets = np.zeros((FRAMES, len(WAVENUMBERS)), np.float32)
 
     def advance(self, samples: Array) -> None:
@@ -46,7 +48,7 @@ class Look:
         magnitudes = np.abs(spectra)
         onsets = self._onsets((magnitudes**2).sum(axis=2))
         phasors = spectra * ((onsets > 0)[..., None] / (magnitudes + np.float32(1e-20)))
-        self._spectra = np.concatenate([self._spectra, spectra])[-FRAMES:]
+        self._spectra = np.concatenate([self._spectra, spectra])[-_HEARD:]
         self.phasors = np.concatenate([self.phasors, phasors])[-FRAMES:]
         self.onsets = np.concatenate([self.onsets, onsets])[-FRAMES:]
 
@@ -55,8 +57,8 @@ class Look:
         turns = steering(WAVENUMBERS[:, None, None], np.vstack([distances, rivals]).T)
         beams = self._spectra.swapaxes(0, 1) @ turns  # (bins, frames, sources)
         own = beams[..., 0] * turns[:, :1, 0].conj() / len(distances)
-        powers = np.abs(beams)
-        return InverseStft(FRAME, HOP).process((own * (powers.argmax(axis=2) == 0)).T)
+        mask = np.maximum(np.abs(beams).argmax(axis=2) == 0, np.float32(_LEAK))
+        return InverseStft(FRAME, HOP).process((own * mask).T)
 
     def _onsets(self, powers: Array) -> Array:
         rises = np.zeros_like(powers)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from av_tracking.audio.joint.layout import Layout
+from av_tracking.audio.joint.peeling import Peak
 from av_tracking.model.geometry import Array
 
 _ECHO_BIAS = 0.004  # m, of a path difference: what early echoes do however long one listens
@@ -14,22 +15,10 @@ _WANDER = 0.03  # m by which a mouth moves during a look
 _CLOSEST = 0.45  # m between two mouths
 _SAMPLES = 256
 _ROUNDS = 3
+_WIDENING = 1.5  # of the sampled Gaussian, so that it covers the posterior's tails
 
 _HALF = np.random.default_rng(0).standard_normal((_SAMPLES // 2, 3))
-_NORMAL = 1.5 * np.concatenate([_HALF, -_HALF])  # symmetric, and wider than what it stands for
-
-
-@dataclass(frozen=True, eq=False)
-class Peak:
-    """A source as a method found it, at ``position`` (3,).
-
-    ``aligned`` (p, bins) holds each pair's phasors at ``wavenumbers``, without those of other
-    sources and turned so that a source exactly at ``position`` makes them real.
-    """
-
-    position: Array
-    aligned: Array
-    wavenumbers: Array
+_NORMAL = np.concatenate([_HALF, -_HALF])  # symmetric, so that a sharp peak stays where it is
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,19 +28,14 @@ class Source:
     position: Array
     covariance: Array
 
-
-def significance(aligned: Array) -> float:
-    """By how many deviations the steered power of ``aligned`` (p, bins) exceeds zero.
-
-    The deviation is taken from the spread over frequencies, so neither gain nor a few loud tones
-    count. The two best pairs are left out, since any two pairs' echoes meet somewhere.
-    """
-    order = np.argsort(-aligned.real.sum(axis=1))
-    powers = aligned.real[order[min(2, len(order) // 4) :]].sum(axis=0)
-    return float(powers.sum() / (np.linalg.norm(powers) + 1e-9))
+    def separation(self, other: "Source") -> float:
+        """Above 1 where the two are too far apart to be one mouth, given their uncertainties."""
+        offset = self.position - other.position
+        spread = 4 * (self.covariance + other.covariance) + _CLOSEST**2 * np.eye(3)
+        return float(offset @ np.linalg.solve(spread, offset))
 
 
-def path_errors(peak: Peak, layout: Layout) -> tuple[Array, Array]:
+def _path_errors(peak: Peak, layout: Layout) -> tuple[Array, Array]:
     """Metres (p,) by which each pair would move the peak's path difference, and their precisions.
 
     They are one Newton step on the pair's correlation, and the inverse of its sandwich variance.
@@ -73,19 +57,19 @@ def estimate(peak: Peak, layout: Layout) -> Source:
     A compact array leaves a cone and a line a ring, which the curvature at the peak does not
     describe. So the Laplace approximation only starts an adaptive importance sampler.
     """
-    errors, precisions = path_errors(peak, layout)
+    errors, precisions = _path_errors(peak, layout)
     paths = layout.paths(peak.position[None]) + errors
     mean, spread = peak.position, np.zeros((3, 3))
     for _ in range(_ROUNDS):
         gradients = layout.gradients(mean[None])[0]
         laplace = np.linalg.inv(gradients.T * precisions @ gradients + layout.prior_precision)
-        points = mean + _NORMAL @ np.linalg.cholesky((laplace + spread) / 2).T
+        points = mean + _WIDENING * _NORMAL @ np.linalg.cholesky((laplace + spread) / 2).T
         misfit = (layout.paths(points) - paths) ** 2 @ precisions
         allowed = layout.bounds.contains(points) & (layout.folded(points) == points).all(axis=1)
         if not allowed.any():
             spread = laplace
             break
-        logs = ((_NORMAL / 1.5) ** 2).sum(axis=1)[allowed] / 2 - misfit[allowed] / 2
+        logs = ((_NORMAL**2).sum(axis=1) - misfit)[allowed] / 2
         weights = np.exp(logs - logs.max())
         weights /= weights.sum()
         mean = weights @ points[allowed]
@@ -100,12 +84,6 @@ def distinct(sources: list[Source]) -> list[Source]:
     """Those that are not just beside an earlier, stronger one, as its nearest echoes are."""
     kept: list[Source] = []
     for source in sources:
-        if all(_apart(source, other) for other in kept):
+        if all(source.separation(other) > 1 for other in kept):
             kept.append(source)
     return kept
-
-
-def _apart(one: Source, other: Source) -> bool:
-    offset = one.position - other.position
-    spread = 4 * (one.covariance + other.covariance) + _CLOSEST**2 * np.eye(3)
-    return bool(offset @ np.linalg.solve(spread, offset) > 1)

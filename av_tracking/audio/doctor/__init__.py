@@ -1,0 +1,1 @@
+"""Checks of a recording against the array that the rig describes."""

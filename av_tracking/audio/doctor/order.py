@@ -1,0 +1,179 @@
+"""Whether the channels are in the order of the rig's microphones, by talkers at known bearings."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import fft
+from scipy.spatial.distance import cdist, pdist
+from scipy.spatial.transform import Rotation
+
+from av_tracking.audio.activity import SpeechDetector
+from av_tracking.audio.doctor.findings import Finding, note, rig_line
+from av_tracking.audio.frontend import RATE
+from av_tracking.audio.joint.look import HOP, STEP, Look
+from av_tracking.audio.joint.search import FRAME
+from av_tracking.model.geometry import SPEED_OF_SOUND, Array, Pose, unit_vectors, wrap
+from av_tracking.model.health import Health
+from av_tracking.model.rig import MicrophoneArray
+
+_TOLERANCE = np.radians(15)  # of a bearing that someone has judged by eye
+_AZIMUTHS = np.radians(np.arange(-180, 180))
+_DIRECTIONS = unit_vectors(_AZIMUTHS[:, None], np.radians(np.arange(-50, 51, 10)))
+_OVERSAMPLING = 32
+_MAX_PAIRS = 64
+_TALKER = 0.1  # least steered power of a talker, where 1 is no echo and no noise
+_AS_GOOD = 0.85  # of the best order's steered power, from which another explains the sound too
+_RIVAL = 0.55  # of the peak, which a talker's side lobes do not reach
+_SUMMIT = 0.998  # of the peak, above which directions cannot be told apart
+_OTHER_SOUND = 0.01  # weight of what is not speech, so that claps serve when nobody talks
+
+
+@dataclass(frozen=True, eq=False)
+class _Order:
+    """Microphone ``i`` is what the rig has as microphone ``sources[i]``."""
+
+    kind: str
+    sources: tuple[int, ...]
+    maps: Array  # (takes, azimuths) of steered power
+
+    @property
+    def fit(self) -> float:
+        return float(self.maps.max(axis=1).min())
+
+    def misses(self, bearings: Array) -> Array:
+        """Radians from each take's bearing to the nearest azimuth at which it is heard."""
+        offsets = wrap(_AZIMUTHS - bearings[:, None])
+        heard = self.maps >= _SUMMIT * self.maps.max(axis=1, keepdims=True)
+        nearest = np.where(heard, np.abs(offsets), np.inf).argmin(axis=1)
+        return np.asarray(offsets[np.arange(len(bearings)), nearest])
+
+    def explains(self, bearings: Array) -> bool:
+        return bool(np.abs(self.misses(bearings)).max() <= _TOLERANCE)
+
+    def also_hears(self, bearings: Array) -> bool:
+        """Whether each take has a strong peak at its bearing, if not its highest."""
+        offsets = np.abs(wrap(_AZIMUTHS - bearings[:, None]))
+        near = np.where(offsets <= _TOLERANCE, self.maps, 0).max(axis=1)
+        around = np.where(offsets <= 2 * _TOLERANCE, self.maps, 0).max(axis=1)
+        return bool(((near == around) & (near > _RIVAL * self.maps.max(axis=1))).all())
+
+
+def check_order(array: MicrophoneArray, takes: Sequence[Array], bearings: Array) -> list[Finding]:
+    """``takes`` are the array's signals of a talker at each of ``bearings`` (rad, rig's axes)."""
+    microphones = array.microphones @ (array.pose or Pose()).rotation.T
+    covariances = np.array([_covariance(array, take) for take in takes])
+    orders = _try_orders(covariances, microphones, _candidates(array.microphones))
+    best = max(order.fit for order in orders)
+    if best < _TALKER:
+        text = "no one direction stands out; record a single talker, 1 to 2 m away, in quiet"
+        return [Finding("no talker", text)]
+    plausible = [order for order in orders if order.fit >= _AS_GOOD * best]
+    matches = [order for order in plausible if order.explains(bearings)]
+    matches.sort(key=lambda order: (order is not orders[0], order.kind != "rotated", -order.fit))
+    azimuths = np.degrees(-wrap(-bearings - orders[0].misses(bearings)))
+    heard = f"the talker at {_angles(np.degrees(bearings))} is heard at {_angles(azimuths)}"
+    if orders[0] not in matches and orders[0].also_hears(bearings):
+        return [note(f"the channel order is not checked: {heard} too; record one talker in quiet")]
+    if not matches:
+        return _turned(array, plausible, bearings, heard)
+    findings = [
+        Finding(
+            order.kind,
+            f"{heard}: the channel order is {order.kind}"
+            if place == 0
+            else "or else it is " + order.kind,
+            (_channels_line(array, order),),
+        )
+        for place, order in enumerate(matches)
+    ]
+    if matches[0] is orders[0]:
+        findings = [note(f"{heard}, as it should be")]
+    return findings + [_ambiguity(bearings)] * (len(matches) > 1)
+
+
+def _turned(
+    array: MicrophoneArray, orders: list[_Order], bearings: Array, heard: str
+) -> list[Finding]:
+    """No order will do alone, so try the array turned about the vertical, then also reordered."""
+    for order in orders:
+        turn = np.angle(np.exp(1j * order.misses(bearings)).sum())
+        if order.explains(bearings + turn):
+            pose = array.pose or Pose()
+            rotation = Rotation.from_euler("z", -turn) * Rotation.from_matrix(pose.rotation)
+            lines = [rig_line("rpy", rotation.as_euler("xyz").round(2))]
+            text = f"{heard}: the array is turned by {-np.degrees(turn):.0f} degrees"
+            if order.kind:
+                text += f", and its channel order is {order.kind}"
+                lines.append(_channels_line(array, order))
+            on_one_line = np.abs(np.sin(bearings - bearings[0])).max() < np.sin(2 * _TOLERANCE)
+            return [Finding("turned", text, tuple(lines))] + [_ambiguity(bearings)] * int(
+                on_one_line
+            )
+    text = f"{heard}, which no rotated or mirrored order explains; check microphones and bearings"
+    return [Finding("geometry", text)]
+
+
+def _ambiguity(bearings: Array) -> Finding:
+    second = np.degrees(wrap(bearings[0] + np.pi / 2))
+    return note(
+        "one bearing cannot tell an order from its mirror image about that bearing; to settle it, "
+        f"talk from two: --bearing {np.degrees(bearings[0]):.0f} --bearing {second:.0f}"
+    )
+
+
+def _angles(degrees: Array) -> str:
+    return " and ".join(str(round(each)) for each in degrees) + " degrees"
+
+
+def _channels_line(array: MicrophoneArray, order: _Order) -> str:
+    return rig_line("channels", np.take(array.channels or range(len(order.sources)), order.sources))
+
+
+def _candidates(microphones: Array) -> dict[tuple[int, ...], str]:
+    """The given order, then the shape's symmetries about z, then the list shifted or reversed."""
+    count, centred = len(microphones), microphones - microphones.mean(axis=0)
+    candidates = {tuple(range(count)): ""}
+    flat = centred[:, 0] + 1j * centred[:, 1]
+    anchor = np.abs(flat).argmax()
+    for kind, shape in (("rotated", flat), ("mirrored", flat.conj())):
+        for turn in np.angle(flat) - np.angle(shape[anchor]):
+            moved = shape * np.exp(1j * turn)
+            distances = cdist(np.column_stack([moved.real, moved.imag, centred[:, 2]]), centred)
+            if distances.min(axis=1).max() < 0.2 * pdist(centred).min():
+                candidates.setdefault(tuple(distances.argmin(axis=1).tolist()), kind)
+    for kind, step in (("rotated", 1), ("mirrored", -1)):
+        for shift in range(count):
+            candidates.setdefault(tuple(np.roll(range(count), shift)[::step].tolist()), kind)
+    return candidates
+
+
+def _covariance(array: MicrophoneArray, samples: Array) -> Array:
+    """The mean product (bins, m, m) of the phasors at onsets of speech."""
+    look, detector = Look(array, Health()), SpeechDetector()
+    total = np.zeros((FRAME // 2 + 1, samples.shape[1], samples.shape[1]), complex)
+    samples = samples / (20 * samples.std() + 1e-12)
+    for end in range(STEP, len(samples) + 1, STEP):
+        look.advance(samples[end - STEP : end])
+        weight = _OTHER_SOUND + detector.process(samples[end - STEP : end, 0]).mean()
+        by_bin = look.phasors[-STEP // HOP :].transpose(1, 2, 0)
+        total += weight * (by_bin @ by_bin.conj().swapaxes(1, 2))
+    return np.asarray(total / (np.einsum("fmm", total).real.sum() / samples.shape[1] + 1e-12))
+
+
+def _try_orders(
+    covariances: Array, microphones: Array, candidates: dict[tuple[int, ...], str]
+) -> list[_Order]:
+    """SRP-PHAT over azimuth, at the best elevation, with the channels in each order."""
+    pairs = np.random.default_rng(0).permutation(np.transpose(np.triu_indices(len(microphones), 1)))
+    first, second = pairs[:_MAX_PAIRS].T
+    size = FRAME * _OVERSAMPLING
+    delays = _DIRECTIONS @ (microphones[second] - microphones[first]).T / SPEED_OF_SOUND
+    lags = np.rint(delays * RATE * _OVERSAMPLING).astype(int) % size
+    orders = []
+    for sources, kind in candidates.items():
+        cross_spectra = covariances[..., np.take(sources, first), np.take(sources, second)]
+        correlations = fft.irfft(cross_spectra, size, axis=1) * size / 2
+        powers = correlations[:, lags, np.arange(len(first))].mean(axis=-1)
+        orders.append(_Order(kind, sources, powers.max(axis=-1)))
+    return orders
