@@ -17,8 +17,8 @@ from av_tracking.model.errors import InputError
 from av_tracking.model.geometry import Array
 from av_tracking.simulation.scene import RATE, Sound
 
-# eSpeak NG's accent+variant; low and high voices alternate.
-VOICES = ("en-us+m3", "en+f3", "en-gb-scotland+Storm", "en-us+linda", "en-029+klatt2", "en+steph")
+# eSpeak NG's accent+variant, chosen for speaker embeddings that lie far apart.
+VOICES = ("en-us+m3", "en-us+Alicia", "en-us+david", "en+grandma", "en+robert", "en+steph")
 # The frequency above which the hiss falls by 6 dB an octave, and the motor's hum, both in Hz.
 NOISES = {
     "white": (np.inf, 0.0),
