@@ -5,7 +5,7 @@ from scipy.spatial.distance import cdist
 
 from av_tracking.model import limits
 from av_tracking.model.errors import InputError
-from av_tracking.model.geometry import Array, Pose, spherical
+from av_tracking.model.geometry import Array, Pose, spherical, wrap
 from av_tracking.model.readings import PointCloud
 from av_tracking.model.rig import Radar, Rig
 from av_tracking.model.scans import FieldOfView, Kind, Modality, Scan
@@ -30,6 +30,8 @@ LONGEST_STEP = 0.25  # seconds that one scan can stand for
 HIDDEN_TIME = 15.0  # seconds for which someone still is remembered while unseen
 RESTING_SPEED = 0.4  # m/s
 PERSONAL_SPACE = 0.55  # m around a person in which nothing becomes background
+SHADOW = 0.6  # m from a line of sight within which a nearer person hides part of a farther one
+SHADOW_DEVIATION = 0.15  # m by which that shifts the echoes that are left
 MAX_ECHOES = 2000  # clustered in one scan
 MAX_STILL_ECHOES = 4000  # learnt from one scan
 
@@ -71,11 +73,11 @@ class RadarAdapter(Stage[RadarAdapterSettings, PointCloud, Scan]):
             self._frame, self._background, self._bodies = frame, Background(), []
         speeds, moving = compensated(points, doppler, velocity)
         echoes = Echoes(pose.to_parent(points), doppler, speeds)
-        self._follow(item.time, echoes, moving, pose)
+        self._follow(item.time, echoes, moving, pose, seconds)
         self._learn(echoes[~moving], seconds)
         sightings = [
             body.sighting
-            for body in without_ghosts(self._bodies, pose.translation[:2], seconds)
+            for body in without_ghosts(self._bodies, pose.translation, seconds)
             if body.sighting and (body.stirring or body.established)
         ]
         return [self._scan(item, mount, pose, sightings)]
@@ -118,7 +120,7 @@ class RadarAdapter(Stage[RadarAdapterSettings, PointCloud, Scan]):
         )
         return np.asarray(velocity + self._odometer.velocity)
 
-    def _follow(self, time: float, echoes: Echoes, moving: Array, pose: Pose) -> None:
+    def _follow(self, time: float, echoes: Echoes, moving: Array, pose: Pose, seconds: float) -> None:
         """Bring the bodies up to date with the echoes that are not background."""
         clutter = self._odometer.moving or self._background.contains(echoes.points)
         chosen = np.flatnonzero(moving | np.logical_not(clutter))
@@ -131,7 +133,7 @@ class RadarAdapter(Stage[RadarAdapterSettings, PointCloud, Scan]):
             if body.sighting is None:
                 place = pose.to_child(np.append(body.position, pose.translation[2]))
                 body.miss(bool(self._in_view(place)))
-        self._bodies = regrouped([body for body in self._bodies if self._alive(body, time)])
+        self._bodies = regrouped([body for body in self._bodies if self._alive(body, time)], seconds)
 
     def _alive(self, body: Body, time: float) -> bool:
         if not body.established:
@@ -151,6 +153,7 @@ class RadarAdapter(Stage[RadarAdapterSettings, PointCloud, Scan]):
     def _scan(self, cloud: PointCloud, mount: Mount, pose: Pose, sightings: list[Sighting]) -> Scan:
         mouths = pose.to_child(np.array([each.mouth for each in sightings]).reshape(-1, 3))
         covariances = np.array([each.covariance for each in sightings]).reshape(-1, 3, 3)
+        covariances = pose.rotation.T @ covariances @ pose.rotation + _shadows(mouths)
         rates = np.array([(each.doppler, each.doppler_variance) for each in sightings])
         inside = self._in_bounds(mouths, mount, cloud.time)
         if not cloud.points[:, 2].any():  # a radar without elevation
@@ -163,7 +166,7 @@ class RadarAdapter(Stage[RadarAdapterSettings, PointCloud, Scan]):
             Modality.RADAR,
             Kind.POSITION,
             mouths[inside],
-            pose.rotation.T @ covariances[inside] @ pose.rotation,
+            covariances[inside],
             DETECTION_PROBABILITY,
             CLUTTER_RATE,
             FieldOfView(
@@ -184,3 +187,11 @@ class RadarAdapter(Stage[RadarAdapterSettings, PointCloud, Scan]):
             return everywhere
         beyond = np.maximum(bounds.min[:2] - level, level - bounds.max[:2])
         return np.asarray((beyond <= BOUNDS_MARGIN).all(axis=1))
+
+
+def _shadows(mouths: Array) -> Array:
+    """Extra covariances (n, 3, 3) for those of the mouths (n, 3) that are partly hidden."""
+    azimuth, _, distance = spherical(mouths).T
+    aside = np.abs(wrap(azimuth[:, None] - azimuth)) * distance
+    hidden = ((distance[:, None] > distance) & (aside < SHADOW)).any(axis=1)
+    return np.asarray(hidden[:, None, None] * np.diag([1, 1, 0]) * SHADOW_DEVIATION**2)

@@ -15,7 +15,7 @@ from av_tracking.model.geometry import Array
 from av_tracking.radar.echoes import Echoes
 
 TORSO = 0.17  # m, standard deviation of a body's echoes along either level axis
-CENTRE_DEVIATION = 0.04  # m that remain however many echoes there are
+CENTRE_DEVIATION = 0.05  # m that remain however many echoes there are
 ACCELERATION_NOISE = 1.0  # m^2/s^3
 WALKING_SPEED = 1.0  # m/s
 WALKED = 0.5  # m from its first place, after which a cluster is not furniture
@@ -32,11 +32,12 @@ RATE_DEVIATION = 0.08  # m/s that remain however many echoes there are
 
 @dataclass(frozen=True, eq=False)
 class Sighting:
-    """A body in one scan. ``covariance`` (3, 3) is of ``mouth`` (3,).
+    """A body in one scan. ``centre`` (3,) is of its echoes, ``covariance`` (3, 3) of ``mouth``.
 
     ``doppler`` is as measured, and ``speed`` as from a radar at rest.
     """
 
+    centre: Array
     mouth: Array
     covariance: Array
     doppler: float
@@ -52,9 +53,11 @@ class Body:
         self.position, self.velocity = position, np.zeros(2)
         self.sighting: Sighting | None = None
         self._born = self.last_motion = self._time = time
+        self.seen = 0.0  # seconds with a sighting
         self.unseen = 0.0  # seconds in view without a sighting
         self.strength = 0.0  # echoes in a scan, lately
         self.suspicion = 0.0  # seconds for which it moved like a ghost, less those it did not
+        self.doubled = 0.0  # seconds for which it looked like two people, less those it did not
         self.stirring = False  # whether it had Doppler when it was last seen
         self.walked = False
         self._origin = position
@@ -70,13 +73,14 @@ class Body:
         return self.walked or self._stirred >= STIRRED
 
     @property
-    def age(self) -> float:
-        return self._time - self._born
-
-    @property
     def uncertainty(self) -> float:
         """Variance of ``position`` along each axis."""
         return float(self._covariance[0, 0])
+
+    @property
+    def gesture(self) -> float:
+        """Metres by which its limbs have lately widened it, as a standard deviation."""
+        return float(np.sqrt(max(0, np.trace(self._limbs))))
 
     @property
     def speed(self) -> float:
@@ -104,7 +108,7 @@ class Body:
         heights = np.concatenate([points[:, 2] for _, points in self._window])
         centre, covariance = self._centre(echoes.points, weights, float(np.median(heights)))
         self._correct(centre, np.trace(covariance) / 2)
-        self.unseen = 0.0
+        self.seen, self.unseen = self.seen + self._step, 0.0
         self.strength += self._blend(WINDOW) * (len(echoes) - self.strength)
         self.stirring = bool(moving.sum() >= 2 and weights[moving].sum() >= 0.2 * weights.sum())
         self._note_motion(has_doppler=bool(np.isfinite(echoes.speeds).any()))
@@ -120,7 +124,7 @@ class Body:
         speed = float(shares @ echoes.speeds)
         mouth = np.append(centre, height)
         confidence = SURE * (1 if self.established else len(echoes) / (len(echoes) + CONVINCING))
-        self.sighting = Sighting(mouth, full, doppler, variance, speed, confidence)
+        self.sighting = Sighting(np.append(centre, shares @ echoes.points[:, 2]), mouth, full, doppler, variance, speed, confidence)
 
     def shape(self) -> Array:
         """Its latest echoes (n, 3), moved along with it to where they would be now."""
@@ -134,14 +138,15 @@ class Body:
         other = Body(self._time, far)
         other.velocity, other.strength = self.velocity, self.strength / 2
         self.position = self._origin = near
-        self.strength /= 2
+        self.strength, self.doubled = self.strength / 2, 0.0
         self._window.clear()
         self._limbs = np.zeros((2, 2))
         return other
 
     def _blend(self, memory: float) -> float:
         """The weight of this scan in an average over ``memory`` seconds, or a shorter life."""
-        return min(1.0, self._step / min(memory, self.age + self._step)) if self.age else 1.0
+        age = self._time - self._born
+        return min(1.0, self._step / min(memory, age + self._step)) if age else 1.0
 
     def _centre(self, points: Array, weights: Array, waist: float) -> tuple[Array, Array]:
         """The torso's level position and its covariance.
@@ -157,7 +162,7 @@ class Body:
         spreads = spreads.clip(min=0)
         weights = weights / np.where(points[:, 2] > waist, 1 + 4 * spreads[1] / TORSO**2, 1)
         shares = weights / weights.sum()
-        variances = TORSO**2 * (shares @ shares) + CENTRE_DEVIATION**2 + spreads / 2
+        variances = TORSO**2 * (shares @ shares) + CENTRE_DEVIATION**2 + spreads
         return shares @ level, axes * variances @ axes.T
 
     def _correct(self, centre: Array, variance: float) -> None:
@@ -170,8 +175,8 @@ class Body:
     def _note_motion(self, has_doppler: bool) -> None:
         """Furniture seems to walk when the radar turns unannounced, but it has no Doppler."""
         self._stirred += self._step * self.stirring
-        strode = np.hypot(*(self.position - self._origin)) >= WALKED and len(self._window) >= 4
-        strode &= self.stirring or not has_doppler
+        strode = np.hypot(*(self.position - self._origin)) >= WALKED + 2 * self.gesture
+        strode &= len(self._window) >= 4 and (self.stirring or not has_doppler)
         if strode:
             self.walked, self._origin = True, self.position
         if self.stirring or strode:

@@ -18,6 +18,9 @@ STILL_WEIGHT = 0.5  # of a still echo beside moving ones, so that a body leaves 
 MAX_BODIES = 64
 
 SPLIT_DISTANCE = 0.42  # m
+SPLIT_WALKING, SPLIT_STANDING = 0.4, 1.5  # seconds of evidence; people gesture when they stand
+BRISK = 0.4  # m/s
+COLUMN = 0.4  # m, the least interquartile range of a person's heights; an arm's is about 0.3
 SPLIT_ECHOES = 5  # in each of the upper and lower halves of both people
 SPLIT_CONTRAST, MERGE_CONTRAST = 3.3, 2.4  # distance over the scatter along it
 
@@ -26,7 +29,8 @@ def found_bodies(time: float, echoes: Echoes, bodies: list[Body]) -> list[Body]:
     """New bodies at the densest places that no known body reaches."""
     level = echoes.points[:, :2]
     if bodies:
-        level = level[cdist(level, _positions(bodies)).min(axis=1) > REACH]
+        reaches = [REACH + body.gesture for body in bodies]
+        level = level[(cdist(level, _positions(bodies)) > reaches).all(axis=1)]
     if len(level) < BIRTH_ECHOES:
         return []
     density = KDTree(level).query_ball_point(level, CORE, return_length=True)
@@ -66,7 +70,7 @@ def share_echoes(echoes: Echoes, moving: Array, bodies: list[Body]) -> None:
             body.observe(echoes[own], weight[own], moving[own])
 
 
-def regrouped(bodies: list[Body]) -> list[Body]:
+def regrouped(bodies: list[Body], seconds: float) -> list[Body]:
     """The bodies, less those that are part of another, and with those that are two divided."""
     parts: set[Body] = set()
     apart = cdist(_positions(bodies), _positions(bodies))
@@ -77,7 +81,10 @@ def regrouped(bodies: list[Body]) -> list[Body]:
     for body in kept[:]:
         if body.sighting and len(kept) < MAX_BODIES:
             halves = _two_people(body.shape(), SPLIT_CONTRAST)
-            kept += [body.divide(*halves)] if halves else []
+            body.doubled = max(0, body.doubled + (seconds if halves else -2 * seconds))
+            patience = SPLIT_WALKING if body.walked and body.speed > BRISK else SPLIT_STANDING
+            if halves and body.doubled >= patience:
+                kept.append(body.divide(*halves))
     return kept
 
 
@@ -99,7 +106,7 @@ def _two_people(points: Array, contrast: float) -> tuple[Array, Array] | None:
     """Two level centres, if the points (n, 3) form two columns.
 
     Arms that reach out part only above the waist, and striding legs only below it. Two people
-    are apart at both heights.
+    are apart at both heights, and each is tall.
     """
     if len(points) < 4 * SPLIT_ECHOES:
         return None
@@ -111,8 +118,11 @@ def _two_people(points: Array, contrast: float) -> tuple[Array, Array] | None:
     side = along > 0
     for _ in range(3):
         side = along > (along[side].mean() + along[~side].mean()) / 2
-    waist = np.median(points[:, 2])
-    for half in (points[:, 2] >= waist, points[:, 2] <= waist):
+    heights = points[:, 2]
+    columns = (np.ptp(np.percentile(heights[each], [25, 75])) for each in (side, ~side))
+    if np.ptp(heights) > 0 and min(columns) < COLUMN:  # unless the radar measures no heights
+        return None
+    for half in (heights >= np.median(heights), heights <= np.median(heights)):
         one, other = along[half & side], along[half & ~side]
         if min(len(one), len(other)) < max(SPLIT_ECHOES, 0.2 * half.sum()):
             return None

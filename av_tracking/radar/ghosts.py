@@ -19,14 +19,14 @@ FAINT = 0.1  # the same ratio, below which a body is no person however it moves
 TELLING_SPEED = 0.35  # m/s; all that is slower moves alike
 SPEED_TOLERANCE = 0.25  # m/s
 RANGE_TOLERANCE = 0.3  # m
-PROBATION = 0.5  # seconds
+PROBATION = 0.45  # seconds
 MEMORY = 3.0  # seconds
 
 
 def without_ghosts(bodies: list[Body], radar: Array, seconds: float) -> list[Body]:
     """Weigh this scan's evidence, and return the bodies seen in it that are real.
 
-    ``radar`` (2,) is the sensor's level position, and ``seconds`` the time since the last scan.
+    ``radar`` (3,) is the sensor's position, and ``seconds`` the time since the last scan.
     """
     seen = [body for body in bodies if body.sighting]
     if not seen:
@@ -45,7 +45,7 @@ def _evidence(bodies: list[Body], radar: Array) -> tuple[Array, Array, Array]:
 
     In the square arrays, a row is a suspect and a column a source.
     """
-    places = np.array([body.position for body in bodies]) - radar
+    places = np.array([body.position for body in bodies]) - radar[:2]
     velocities = np.array([body.velocity for body in bodies])
     ranges = np.linalg.norm(places, axis=1) + 1e-9
     rays = places / ranges[:, None]
@@ -73,7 +73,9 @@ def _evidence(bodies: list[Body], radar: Array) -> tuple[Array, Array, Array]:
     mimics = ((mirrored | bounced | repeats(1)) & weaker & fast).any(axis=1)
     behind = ranges[:, None] > ranges - RANGE_TOLERANCE
     faint = (behind & (strengths[:, None] < FAINT * strengths)).any(axis=1)
-    # A swinging arm has side lobes too. They are brief, and have the arm's speed, not the body's.
-    young = np.array([body.age < PROBATION for body in bodies])
-    flicker = young & (behind & behind.T & weaker).any(axis=1)
+    # A swinging arm has ghosts too. They are brief, and have the arm's speed, not the body's.
+    new = np.array([body.seen < PROBATION for body in bodies])
+    slants = np.linalg.norm([body.sighting.centre - radar for body in bodies if body.sighting], axis=1)
+    abreast = np.abs(slants[:, None] - slants) < 2 * RANGE_TOLERANCE
+    flicker = new & ((abreast | behind & weaker) & ~new).any(axis=1)
     return mimics, fast, faint | flicker
