@@ -7,7 +7,7 @@ from av_tracking.model.scans import Kind, Modality
 from av_tracking.tracking.charts import Polar
 from av_tracking.tracking.detection import in_view
 from av_tracking.tracking.look import Look
-from av_tracking.tracking.motion import AXIS_SHARES
+from av_tracking.tracking.motion import AXIS_SHARES, MOTION_SIZE, VELOCITY, widened
 
 USUAL_RANGE = 2.0  # m; the prior on a range that nothing measures is log-normal about this
 RANGE_SPREAD = 0.55  # its deviation, as a logarithm
@@ -23,17 +23,17 @@ TURNS = np.linspace(-np.pi, np.pi, 24, endpoint=False)
 OFFSETS = np.linspace(-3.0, 3.0, 31)
 
 
-def at_places(places: tuple[float, ...]) -> tuple[Array, Array]:
-    """Means (n, 6) and covariances (n, 6, 6) of people who appear at fixed places."""
+def at_places(places: tuple[float, ...], size: int) -> tuple[Array, Array]:
+    """Means (n, size) and covariances of people who appear at fixed places."""
     points = np.reshape(places, (-1, 3))
-    covariances = np.tile(PLACE_SPREAD**2 * np.eye(6), (len(points), 1, 1))
-    return np.hstack([points, np.zeros_like(points)]), covariances
+    covariances = np.tile(PLACE_SPREAD**2 * np.eye(MOTION_SIZE), (len(points), 1, 1))
+    return widened(np.hstack([points, np.zeros_like(points)]), covariances, size)
 
 
 def from_measurements(
-    look: Look, which: Array, bounds: Bounds | None, speed: float
+    look: Look, which: Array, bounds: Bounds | None, speed: float, size: int
 ) -> tuple[Array, Array, Array]:
-    """Means (n, 6) and covariances of whoever caused measurements ``which``, and their room (n,).
+    """Means (n, size) and covariances of whoever caused measurements ``which``, and their room.
 
     What a measurement leaves open is searched on a grid, weighted by the bounds, the field of view
     and where mouths usually are. ``room`` falls from 1 to 0 if no point of it is in the bounds.
@@ -51,10 +51,13 @@ def from_measurements(
     noise = look.noise[which, :3, :3] * np.where(measured, 1.0, variances)[:, None]
     directions, lengths = chart.tangents(coordinates, axes)
     spread = directions / lengths[:, :, None]
-    means, covariances = np.zeros((len(which), 6)), np.zeros((len(which), 6, 6))
-    means[:, :3] = chart.points(coordinates, axes)
-    covariances[:, :3, :3] = spread.swapaxes(1, 2) @ noise @ spread
-    covariances[:, 3:, 3:] = np.diag((speed * AXIS_SHARES) ** 2)
+    position_covariances = spread.swapaxes(1, 2) @ noise @ spread
+    means, covariances = widened(chart.points(coordinates, axes), position_covariances, size)
+    if (biases := look.slot.biases) is not None:
+        shifts = -spread[:, :2] * (look.bias_scales * measured[:, :2])[:, :, None]
+        covariances[:, biases, :3], covariances[:, :3, biases] = shifts, shifts.swapaxes(1, 2)
+        covariances[:, :3, :3] += shifts.swapaxes(1, 2) @ shifts
+    covariances[:, VELOCITY, VELOCITY] = np.diag((speed * AXIS_SHARES) ** 2)
     if look.values.shape[1] > 3:
         _add_range_rates(look, which, means, covariances)
     return means, covariances, rooms[side, each].max(axis=1)
@@ -124,7 +127,7 @@ def _moments(look: Look, grid: Array, weights: Array) -> tuple[Array, Array]:
 def _add_range_rates(look: Look, which: Array, means: Array, covariances: Array) -> None:
     """Condition the velocities, in place, on the range rates that were measured."""
     lines = look.sight_lines(means[:, :3])
-    shared = lines @ covariances[0, 3:, 3:] * look.measured[which, 3:]
+    shared = lines @ covariances[0, VELOCITY, VELOCITY] * look.measured[which, 3:]
     gains = shared / ((shared * lines).sum(axis=1) + look.noise[which, 3, 3])[:, None]
-    means[:, 3:] = gains * (look.values[which, 3] + lines @ look.viewpoint.velocity)[:, None]
-    covariances[:, 3:, 3:] -= gains[:, :, None] * shared[:, None]
+    means[:, VELOCITY] = gains * (look.values[which, 3] + lines @ look.viewpoint.velocity)[:, None]
+    covariances[:, VELOCITY, VELOCITY] -= gains[:, :, None] * shared[:, None]

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from av_tracking.model.geometry import Array
+from av_tracking.tracking.motion import MOTION_SIZE, widened
 
 NOBODY = -1  # the label of a term of a Poisson intensity
 
@@ -18,7 +19,7 @@ class Components:
     Attributes:
         labels: (n,); components of one label are alternatives.
         existence: (n,) probabilities; for NOBODY, expected numbers of people.
-        means: (n, 6) of position and velocity, with ``covariances`` (n, 6, 6).
+        means: (n, size) of states, with ``covariances`` (n, size, size).
         born: (n,) times.
         visibility: (n, s), the probability of showing oneself to each sensor.
         seen: (n, s), the time of each sensor's latest measurement, or minus infinity.
@@ -34,7 +35,7 @@ class Components:
 
     @classmethod
     def none(cls) -> Components:
-        shapes = (0, (0, 6), (0, 6, 6), 0, (0, 0), (0, 0))
+        shapes = (0, (0, MOTION_SIZE), (0, MOTION_SIZE, MOTION_SIZE), 0, (0, 0), (0, 0))
         return cls(np.empty(0, int), *map(np.empty, shapes))
 
     def __len__(self) -> int:
@@ -51,7 +52,9 @@ class Components:
             *map(np.concatenate, zip(vars(self).values(), vars(other).values(), strict=True))
         )
 
-    def add_sensor(self, visibility: float) -> None:
+    def add_sensor(self, visibility: float, size: int) -> None:
+        """Make room for one more sensor, and for states of ``size``."""
+        self.means, self.covariances = widened(self.means, self.covariances, size)
         self.visibility = np.column_stack([self.visibility, np.full(len(self), visibility)])
         self.seen = np.column_stack([self.seen, np.full(len(self), -np.inf)])
 
@@ -66,6 +69,8 @@ class Components:
         merged.means = shares @ self.means
         offsets = self.means - merged.means[masses.argmax(axis=0)]
         moments = self.covariances + offsets[:, :, None] * offsets[:, None]
-        merged.covariances = (shares @ moments.reshape(-1, 36)).reshape(-1, 6, 6)
+        merged.covariances = (shares @ moments.reshape(len(self), -1)).reshape(
+            -1, *moments.shape[1:]
+        )
         merged.visibility = shares @ self.visibility
         return merged

@@ -1,18 +1,16 @@
 """Why someone who is there may not be measured.
 
-Misses come in runs: a pause, a turned head, a still body. So each track has, for each sensor, a
-hidden two-state Markov chain of whether it shows itself, and carries the probability that it does.
-The detection probability is the scan's, times that ``visibility``, times what geometry allows.
+Each track has, for each sensor, a hidden two-state Markov chain of whether it shows itself, and
+carries the probability that it does. The detection probability is the scan's, times that
+``visibility``, times what geometry allows.
 """
-
-import math
-from dataclasses import dataclass
 
 import numpy as np
 
 from av_tracking.model.geometry import Array, spherical, wrap
 from av_tracking.model.scans import Kind, Modality
 from av_tracking.tracking.look import Look, pixels_per_metre
+from av_tracking.tracking.motion import VELOCITY
 
 MOST_DETECTION = 0.99  # no miss is proof of absence
 EDGE = 0.04  # rad, or m in range: how gradually a field of view ends
@@ -23,32 +21,8 @@ WALKING = 0.3  # m/s towards or away from a radar, from which Doppler shows a pe
 STILL_SHARE = 0.6  # of a radar's detection probability that is left for someone still
 
 
-@dataclass(frozen=True)
-class Chain:
-    """Rates, in 1/s, at which people ``hide`` from a sensor and ``show`` themselves again."""
-
-    hide: float
-    show: float
-
-    @property
-    def settled(self) -> float:
-        return self.show / (self.hide + self.show)
-
-    def kept(self, seconds: float) -> float:
-        """The share of a visibility's distance from ``settled`` that is left after a time."""
-        return math.exp(-(self.hide + self.show) * seconds)
-
-
-CHAINS = {
-    Modality.OTHER: Chain(hide=0.0, show=1.0),
-    Modality.AUDIO: Chain(hide=1.0, show=0.7),
-    Modality.CAMERA: Chain(hide=0.15, show=1.0),
-    Modality.RADAR: Chain(hide=0.15, show=1.0),
-}
-
-
 def exposure(look: Look, states: Array, people: Array) -> Array:
-    """The detection probability (n,) of states (n, 6) that show themselves.
+    """The detection probability (n,) of states (n, size) that show themselves.
 
     ``people`` (k, 3) are the mouths of those who may be in the way.
     """
@@ -66,7 +40,7 @@ def exposure(look: Look, states: Array, people: Array) -> Array:
     if scan.modality in (Modality.CAMERA, Modality.RADAR) and len(people):
         probability *= _unhidden(sight, spherical(look.viewpoint.pose.to_child(people)))
     if scan.modality == Modality.RADAR:
-        receding = (look.sight_lines(states[:, :3]) * states[:, 3:]).sum(axis=1)
+        receding = (look.sight_lines(states[:, :3]) * states[:, VELOCITY]).sum(axis=1)
         probability *= 1 - (1 - STILL_SHARE) * np.exp(-((receding / WALKING) ** 2))
     return probability
 

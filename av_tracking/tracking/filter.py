@@ -7,12 +7,13 @@ from collections.abc import Sequence
 import numpy as np
 
 from av_tracking.model.geometry import Array, Bounds
+from av_tracking.model.scans import Kind, Modality, Scan
 from av_tracking.tracking import births
 from av_tracking.tracking.components import Components
-from av_tracking.tracking.detection import CHAINS, Chain
-from av_tracking.tracking.look import Look
-from av_tracking.tracking.motion import Langevin
+from av_tracking.tracking.look import Look, Slot, Viewpoint
+from av_tracking.tracking.motion import MOTION_SIZE, Langevin
 from av_tracking.tracking.settings import TrackerSettings
+from av_tracking.tracking.traits import TRAITS, Traits
 
 PLACE_RATE = 0.04  # people a second at each birth place: Ong et al.'s 0.005 in 0.128 s
 ALREADY_THERE = 2.0  # s of births that a sensor's first look, or one after a gap, makes up for
@@ -21,30 +22,38 @@ IN_THE_WAY = 0.7  # the existence from which a track hides those behind it
 
 
 class Filter(ABC):
-    """Labelled people from looks in time order. Labels are unique, but mostly short-lived."""
+    """Labelled people from scans in time order. Labels are unique, but mostly short-lived."""
 
     def __init__(self, settings: TrackerSettings, bounds: Bounds | None = None) -> None:
         self.settings, self.bounds = settings, bounds
         self.motion = Langevin(settings.resting_speed, settings.walking_speed)
         self.components = Components.none()
         self.time = -math.inf
-        self._chains: list[Chain] = []
+        self.slots: dict[str, Slot] = {}
+        self._size = MOTION_SIZE
+        self._traits: list[Traits] = []
         self._looked: dict[int, float] = {}
         self._next_label = 0
 
-    def step(self, time: float, looks: Sequence[Look] = ()) -> None:
-        """Advance to ``time``, and take in the looks that ended then, one for each sensor."""
-        for look in sorted(looks, key=lambda look: look.viewpoint.index):
-            while len(self._chains) <= look.viewpoint.index:
-                self._chains.append(CHAINS[look.scan.modality])
-                self.components.add_sensor(self._chains[-1].settled)
+    def step(
+        self, time: float, scans: Sequence[Scan] = (), viewpoints: Sequence[Viewpoint] = ()
+    ) -> None:
+        """Advance to ``time``, and take in the scans that ended then, one for each sensor.
+
+        Without ``viewpoints``, one for each scan, the sensors stand still at their mounts' poses.
+        """
+        viewpoints = viewpoints or [Viewpoint(scan.mount.pose) for scan in scans]
+        looks = [
+            Look(scan, viewpoint, self.slots.get(scan.sensor) or self._enrol(scan), self.bounds)
+            for scan, viewpoint in zip(scans, viewpoints, strict=True)
+        ]
         seconds = round(time - self.time, 6) if math.isfinite(self.time) else ALREADY_THERE
         self.time = max(time, self.time)
         if seconds > 0:
             self._age(seconds)
             self._predict(seconds)
         self._update(looks)
-        self._looked.update((look.viewpoint.index, time) for look in looks)
+        self._looked.update((look.slot.index, time) for look in looks)
 
     @abstractmethod
     def estimates(self) -> Components:
@@ -60,11 +69,21 @@ class Filter(ABC):
     @abstractmethod
     def _update(self, looks: Sequence[Look]) -> None: ...
 
+    def _enrol(self, scan: Scan) -> Slot:
+        biases = None
+        if scan.modality == Modality.AUDIO and scan.kind in (Kind.DIRECTION, Kind.CONE):
+            biases = slice(self._size, self._size + 2)
+            self._size = biases.stop
+        self._traits.append(TRAITS[scan.modality])
+        self.components.add_sensor(self._traits[-1].settled, self._size)
+        self.slots[scan.sensor] = Slot(len(self.slots), scan.modality, biases)
+        return self.slots[scan.sensor]
+
     def _age(self, seconds: float) -> None:
         components = self.components
         components.existence *= math.exp(-seconds / self.settings.lifetime)
-        settled = np.array([chain.settled for chain in self._chains])
-        kept = np.array([chain.kept(seconds) for chain in self._chains])
+        settled = np.array([traits.settled for traits in self._traits])
+        kept = np.array([traits.kept(seconds) for traits in self._traits])
         components.visibility = settled + kept * (components.visibility - settled)
 
     def _in_the_way(self) -> Array:
@@ -74,7 +93,7 @@ class Filter(ABC):
 
     def _arrivals(self, look: Look) -> float:
         """People expected to have come into a sensor's view since its last look."""
-        seconds = self.time - self._looked.get(look.viewpoint.index, -math.inf)
+        seconds = self.time - self._looked.get(look.slot.index, -math.inf)
         return self.settings.birth_rate * min(seconds, ALREADY_THERE)
 
     def _birth_existence(self, look: Look, unassigned: Array) -> Array:
@@ -89,24 +108,26 @@ class Filter(ABC):
         count = len(existence)
         labels = np.arange(self._next_label, self._next_label + count)
         self._next_label += count
-        visibility = np.empty((count, len(self._chains)))
-        visibility[:] = [chain.settled for chain in self._chains]
+        visibility = np.empty((count, len(self._traits)))
+        visibility[:] = [traits.settled for traits in self._traits]
         born, seen = np.full(count, self.time), np.full(visibility.shape, -np.inf)
         return Components(labels, existence, means, covariances, born, visibility, seen)
 
     def _born_at_places(self, seconds: float) -> Components:
-        means, covariances = births.at_places(self.settings.birth_places)
+        means, covariances = births.at_places(self.settings.birth_places, self._size)
         existence = np.full(len(means), PLACE_RATE * min(seconds, ALREADY_THERE))
         return self._new(existence, means, covariances)
 
     def _born_from(self, look: Look, which: Array, existence: Array) -> Components:
         """A component for each of the measurements ``which``."""
         speed = self.settings.walking_speed
-        means, covariances, room = births.from_measurements(look, which, self.bounds, speed)
+        means, covariances, room = births.from_measurements(
+            look, which, self.bounds, speed, self._size
+        )
         born = self._new(existence * room, means, covariances)
         self._mark_seen(born, look)
         return born
 
     def _mark_seen(self, components: Components, look: Look) -> None:
-        components.visibility[:, look.viewpoint.index] = 1.0
-        components.seen[:, look.viewpoint.index] = self.time
+        components.visibility[:, look.slot.index] = 1.0
+        components.seen[:, look.slot.index] = self.time

@@ -1,13 +1,17 @@
 """The Kalman update of many Gaussians by one look, and the limits that keep them in the room."""
 
+import math
+
 import numpy as np
 
 from av_tracking.model.geometry import Array, Bounds
 from av_tracking.tracking.births import USUAL_RANGE
 from av_tracking.tracking.charts import FARTHEST, NEAREST, Polar
 from av_tracking.tracking.look import Look
+from av_tracking.tracking.motion import VELOCITY
+from av_tracking.tracking.traits import STRAY
 
-LOG_TWO_PI = float(np.log(2 * np.pi))
+LOG_TWO_PI = math.log(2 * math.pi)
 WIDEST_RANGE = 1.5  # m; the deviation of a range grows no further
 WIDEST_RANGE_SHARE = 0.7  # nor beyond this share of the range itself
 WIDEST_SHARE = 0.5  # nor that of a coordinate beyond this share of the bounds
@@ -36,21 +40,22 @@ class Innovations:
         self._shared = jacobians @ covariances
         projected = self._shared @ jacobians.swapaxes(1, 2)
 
-        residuals = look.residuals(self._expected)
-        variances = projected.diagonal(0, 1, 2)[:, None] + look.noise.diagonal(0, 1, 2)
+        heard = look.biased(self._expected, means)
+        residuals = look.chart.difference(look.values, heard[:, None]) * look.measured
+        scales = np.array([1.0, STRAY**2] if look.traits.outliers else [1.0])
+        variances = projected.diagonal(0, 1, 2)[:, None] + scales[-1] * look.noise.diagonal(0, 1, 2)
         near = (residuals**2 <= gate**2 * variances).all(axis=2)
         self.parents, self.measurements = near.nonzero()
-        measured = look.measured[self.measurements]
-        spread = projected[self.parents] * (measured[:, :, None] & measured[:, None])
-        spread += look.noise[self.measurements]
-        self._precisions = np.linalg.inv(spread)
         self._residuals = residuals[near][:, :, None]
-        distances = (self._residuals * (self._precisions @ self._residuals)).sum(axis=(1, 2))
-        volumes = np.linalg.slogdet(spread)[1] + LOG_TWO_PI * measured.sum(axis=1)
-        self.log_likelihoods = -0.5 * (distances + volumes)
+        self._weigh(projected[self.parents], scales)
+
+    def echoes(self, presence: Array) -> Array:
+        """The intensity (m,) of the false measurements that Gaussians of these weights cause."""
+        each = self._look.traits.echoes * presence[self.parents] * np.exp(self._log_strays)
+        return np.bincount(self.measurements, each, len(self._look))
 
     def posteriors(self, pairs: Array) -> tuple[Array, Array]:
-        """Means (k, 6) and covariances (k, 6, 6) after the update, for some of the pairs."""
+        """Means and covariances after the update, for some of the pairs."""
         parents = self.parents[pairs]
         shared = self._shared[parents] * self._look.measured[self.measurements[pairs], :, None]
         gains = shared.swapaxes(1, 2) @ self._precisions[pairs]
@@ -63,13 +68,32 @@ class Innovations:
             covariances = self._carry(parents, steps, means, covariances)
         return means, (covariances + covariances.swapaxes(1, 2)) / 2
 
+    def _weigh(self, projected: Array, scales: Array) -> None:
+        """Each pair's likelihood, summed over scales of the noise; the likeliest sets the gain."""
+        look = self._look
+        measured = look.measured[self.measurements]
+        both = measured[:, :, None] & measured[:, None]
+        noise = look.noise[self.measurements]
+        spreads = np.where(both, projected + scales[:, None, None, None] * noise, noise)
+        precisions = np.linalg.inv(spreads)
+        distances = (self._residuals * (precisions @ self._residuals)).sum(axis=(2, 3))
+        volumes = np.linalg.slogdet(spreads)[1] + LOG_TWO_PI * measured.sum(axis=1)
+        logs = -0.5 * (distances + volumes)
+        self.log_likelihoods, self._log_strays, self._precisions = logs[0], logs[-1], precisions[0]
+        if share := look.traits.outliers:
+            usual, stray = logs[0] + math.log1p(-share), logs[1] + math.log(share)
+            self.log_likelihoods = np.logaddexp(usual, stray)
+            self._precisions = np.where((stray > usual)[:, None, None], *precisions[::-1])
+
     def _jacobians(self) -> Array:
         look = self._look
-        jacobians = np.zeros((*self._expected.shape, 6))
+        jacobians = np.zeros((*self._expected.shape, self._means.shape[1]))
         jacobians[:, :3, :3] = self._gradients
-        jacobians[:, :3, 3:] = -look.lag * self._gradients
+        jacobians[:, :3, VELOCITY] = -look.lag * self._gradients
         if self._expected.shape[1] > 3:
-            jacobians[:, 3, 3:] = look.sight_lines(look.seen_at(self._means))
+            jacobians[:, 3, VELOCITY] = look.sight_lines(look.seen_at(self._means))
+        if look.slot.biases is not None:
+            jacobians[:, :2, look.slot.biases] = np.diag(look.bias_scales)
         return jacobians
 
     def _carry(self, parents: Array, steps: Array, means: Array, covariances: Array) -> Array:
@@ -88,7 +112,7 @@ class Innovations:
         coordinates[:, 2] = kept * nearness + (1 - kept) / USUAL_RANGE
         gradients[:, 2] *= np.sqrt(kept)[:, None]
 
-        means[:, :3] = look.chart.points(coordinates, axes) + look.lag * means[:, 3:]
+        means[:, :3] = look.chart.points(coordinates, axes) + look.lag * means[:, VELOCITY]
         directions, lengths = look.chart.tangents(coordinates, axes)
         turn = (directions / lengths[:, :, None]).swapaxes(1, 2) @ gradients
         covariances[:, :3] = turn @ covariances[:, :3]

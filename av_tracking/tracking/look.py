@@ -1,13 +1,18 @@
 """A scan as the filters use it: placed in the rig's frame, with its measurement model."""
 
+from __future__ import annotations
+
 import math
+from copy import copy
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from av_tracking.model.geometry import Array, Bounds, Pose, spherical, unit_vectors
-from av_tracking.model.scans import Kind, Scan
+from av_tracking.model.scans import Kind, Modality, Scan
 from av_tracking.tracking.charts import NEAREST, Cartesian, Chart, Polar
+from av_tracking.tracking.motion import VELOCITY
+from av_tracking.tracking.traits import TRAITS
 
 IMAGE_WIDTH = 3.0  # m that an image is taken to span, so that people move in it at their own pace
 HEIGHT_SPAN = 2.0  # m over which mouths and false measurements lie, without bounds
@@ -15,17 +20,29 @@ RANGE_RATE_SPAN = 4.0  # m/s over which the range rates of false measurements li
 ELEVATION_SPAN = np.pi / 2  # rad; false directions keep near the level, as everything in a room
 LEAST_SPAN = 0.1  # rad or m, so that flat bounds and narrow views have a volume
 LEAST_CLUTTER = 1e-3  # false measurements in a scan: no detector is perfect
+AZIMUTH_BIAS = 0.02  # rad by which echoes bend a talker's direction
+ELEVATION_BIAS = 0.06  # rad; floor and ceiling are the nearest walls
+FLAT_BIAS = 0.14  # rad more for a level array, which takes diffuse sound for sound from above
+CONE_BIAS = 0.05  # rad
 LEAST_VARIANCE = 1e-10
 CONFIDENCE_LIMITS = (0.02, 0.95)  # a detector's belief is worth odds of at most about 20 to 1
 
 
 @dataclass(frozen=True, eq=False)
 class Viewpoint:
-    """A sensor's ``pose`` and ``velocity`` (3,) in the rig's frame, and its ``index`` from 0."""
+    """A sensor's ``pose`` and ``velocity`` (3,) in the rig's frame."""
 
     pose: Pose = field(default_factory=Pose)
     velocity: Array = field(default_factory=lambda: np.zeros(3))
-    index: int = 0
+
+
+@dataclass(frozen=True)
+class Slot:
+    """A sensor's place in a filter: its column of the tables, and its biases in the state."""
+
+    index: int
+    modality: Modality
+    biases: slice | None
 
 
 class Look:
@@ -37,11 +54,13 @@ class Look:
         noise: (m, d, d), the identity in what was not measured.
         log_density: (m,), of a measurement spread evenly over the sensor's view.
         odds: (m,), by which the detector's confidence favours a person over a false alarm.
+        bias_scales: (2,) radians of the chart's two angles for each unit of a bias.
         lag: seconds from the middle of the look to its stamp.
     """
 
-    def __init__(self, scan: Scan, viewpoint: Viewpoint, bounds: Bounds | None = None) -> None:
-        self.scan, self.viewpoint = scan, viewpoint
+    def __init__(self, scan: Scan, viewpoint: Viewpoint, slot: Slot, bounds: Bounds | None) -> None:
+        self.scan, self.viewpoint, self.slot = scan, viewpoint, slot
+        self.traits = TRAITS[scan.modality]
         self.lag = scan.duration / 2
         self.clutter_rate = max(scan.clutter_rate, LEAST_CLUTTER)
         self.chart: Chart
@@ -59,6 +78,7 @@ class Look:
             self.chart = Cartesian(Pose())
             spans = _pixels(values, noise, scan)
         self._set_measurements(values, noise, spans)
+        self.bias_scales = _bias_scales(scan)
         self.odds = np.ones(len(scan))
         if scan.confidences is not None:
             belief = np.minimum(
@@ -74,17 +94,23 @@ class Look:
         """(m,) the intensity of false measurements, ``kappa``."""
         return np.asarray(self.log_density + np.log(self.clutter_rate / self.odds))
 
+    def with_echoes(self, intensity: Array) -> Look:
+        """The same look, with ``intensity`` (m,) of false measurements on top of its own."""
+        look = copy(self)
+        look.odds = self.odds / (1 + intensity * np.exp(-self.log_clutter))
+        return look
+
     def seen_at(self, states: Array) -> Array:
-        """Where states (n, 6) at the stamp were in the middle of the look."""
-        return states[:, :3] - self.lag * states[:, 3:] if self.lag else states[:, :3]
+        """Where states (n, size) at the stamp were in the middle of the look."""
+        return states[:, :3] - self.lag * states[:, VELOCITY] if self.lag else states[:, :3]
 
     def expected(self, states: Array, axes: Array) -> Array:
-        """What states (n, 6) would measure, (n, d)."""
+        """What states (n, size) would measure but for their biases, (n, d)."""
         points = self.seen_at(states)
         coordinates = self.chart.coordinates(points, axes)
         if self.values.shape[1] == 3:
             return coordinates
-        receding = self.sight_lines(points) * (states[:, 3:] - self.viewpoint.velocity)
+        receding = self.sight_lines(points) * (states[:, VELOCITY] - self.viewpoint.velocity)
         return np.column_stack([coordinates, receding.sum(axis=1)])
 
     def sight_lines(self, points: Array) -> Array:
@@ -92,9 +118,13 @@ class Look:
         offsets = points - self.chart.origin
         return np.asarray(offsets / np.sqrt((offsets**2).sum(axis=1, keepdims=True) + 1e-12))
 
-    def residuals(self, expected: Array) -> Array:
-        """Each measurement less each of ``expected``: (n, m, d), 0 in what was not measured."""
-        return np.asarray(self.chart.difference(self.values, expected[:, None]) * self.measured)
+    def biased(self, expected: Array, states: Array) -> Array:
+        """``expected`` with the biases of ``states`` added."""
+        if self.slot.biases is None:
+            return expected
+        expected = expected.copy()
+        expected[:, :2] += self.bias_scales * states[:, self.slot.biases]
+        return expected
 
     def _set_measurements(self, values: Array, noise: Array, spans: Array) -> None:
         rates = self.scan.range_rates
@@ -115,6 +145,15 @@ def pixels_per_metre(scan: Scan) -> float:
     """The scale between a PIXEL scan and the states that follow it."""
     left, right = scan.field_of_view.azimuth
     return max(right - left, 1.0) / IMAGE_WIDTH
+
+
+def _bias_scales(scan: Scan) -> Array:
+    if scan.kind == Kind.CONE:
+        return np.array([0.0, CONE_BIAS])
+    if scan.kind != Kind.DIRECTION:
+        return np.zeros(2)
+    lying_flat = 0.0 if scan.axis is None else scan.axis[2] ** 2
+    return np.array([AZIMUTH_BIAS, ELEVATION_BIAS + lying_flat * FLAT_BIAS])
 
 
 def _span(limits: tuple[float, float]) -> float:

@@ -34,7 +34,7 @@ class Reduction:
             a tie that no measurement will break is decided once instead of flickering.
     """
 
-    gate: float = 5.0
+    gate: float = 4.5
     floor: float = 2e-4
     merge: float = 1.5
     recycling: float = 0.01
@@ -119,17 +119,19 @@ class MixtureFilter(Filter):
         confine(self.components.means, self.components.covariances, self.bounds)
 
     def _take(self, look: Look, people: Array, last: bool) -> None:
-        prior, sensor, floor = self.components, look.viewpoint.index, self.reduction.floor
+        prior, sensor, floor = self.components, look.slot.index, self.reduction.floor
         exposed = detection.exposure(look, prior.means, people)
         probability = exposed * prior.visibility[:, sensor]
         innovations = Innovations(look, prior.means, prior.covariances, self.reduction.gate)
         parents, measurements = innovations.parents, innovations.measurements
         found = prior.existence * probability
+        tracked = prior.labels != NOBODY
+        presence = marginals(self.clusters, len(prior)) * prior.existence**2 * tracked
+        look = look.with_echoes(innovations.echoes(presence))
         log_ratios = np.log(found[parents] + 1e-300) + innovations.log_likelihoods
         log_ratios -= look.log_clutter[measurements]
         update = Update(look, prior, probability, innovations, log_ratios)
 
-        tracked = prior.labels != NOBODY
         log_missed = np.log1p(-found * tracked)
         gains = log_ratios - log_missed[parents] - self._log_unassigned(update)[measurements]
         pairs = (tracked[parents] & (gains > math.log(floor))).nonzero()[0]

@@ -41,7 +41,7 @@ class PmbmFilter(MixtureFilter):
         return np.log1p(evenly + ratios.sum(axis=0))
 
     def _newborn(self, update: Update, unassigned: Array) -> tuple[Components, Array]:
-        look, sensor = update.look, update.look.viewpoint.index
+        look, sensor = update.look, update.look.slot.index
         evenly, pairs, ratios = self._first_detections(update)
         waiting = self._undetected[sensor] + self._arrivals(look)
         self._undetected[sensor] = waiting * (1 - look.scan.detection_probability)
@@ -63,7 +63,7 @@ class PmbmFilter(MixtureFilter):
     def _first_detections(self, update: Update) -> tuple[Array, Array, Array]:
         """The parts of ``e / kappa``: the even one (m,), and of each Poisson pair (k,), (k, m)."""
         look, innovations = update.look, update.innovations
-        waiting = self._undetected[look.viewpoint.index] + self._arrivals(look)
+        waiting = self._undetected[look.slot.index] + self._arrivals(look)
         evenly = waiting * look.scan.detection_probability * look.odds / look.clutter_rate
         pairs = (update.prior.labels[innovations.parents] == NOBODY).nonzero()[0]
         ratios = np.zeros((len(pairs), len(look)))

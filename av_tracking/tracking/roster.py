@@ -7,6 +7,7 @@ import numpy as np
 from av_tracking.model.scans import Modality
 from av_tracking.model.tracks import Track
 from av_tracking.tracking.filter import Filter
+from av_tracking.tracking.motion import VELOCITY
 from av_tracking.tracking.settings import TrackerSettings
 
 REPORTED = 0.4  # the existence down to which a confirmed track is reported
@@ -32,11 +33,10 @@ class Roster:
         """Start over with another filter, but reuse no label."""
         self._entries = {}
 
-    def tracks(
-        self, filter: Filter, sensors: dict[str, Modality], settings: TrackerSettings
-    ) -> list[Track]:
-        """The tracks to report now; ``sensors`` are in the order of their indices."""
+    def tracks(self, filter: Filter, settings: TrackerSettings) -> list[Track]:
+        """The tracks to report now."""
         estimates, time = filter.estimates(), filter.time
+        sensors = {name: slot.modality for name, slot in filter.slots.items()}
         labels = estimates.labels.tolist()
         self._entries = {label: self._entries[label] for label in labels if label in self._entries}
         tracks = []
@@ -61,8 +61,8 @@ class Roster:
                 Track(
                     entry.label,
                     estimates.means[row, :3],
-                    estimates.means[row, 3:],
-                    estimates.covariances[row],
+                    estimates.means[row, VELOCITY],
+                    estimates.covariances[row, :6, :6],
                     min(existence, 1.0),
                     heard < SPEAKING,
                     time - entry.born,

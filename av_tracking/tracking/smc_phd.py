@@ -6,13 +6,13 @@ from collections.abc import Sequence
 import numpy as np
 
 from av_tracking.model.geometry import Array, Bounds
-from av_tracking.model.scans import Kind, Modality
+from av_tracking.model.scans import Kind, Modality, Scan
 from av_tracking.tracking import births, detection
 from av_tracking.tracking.charts import NEAREST, Polar
 from av_tracking.tracking.components import Components
 from av_tracking.tracking.filter import Filter
 from av_tracking.tracking.kalman import LOG_TWO_PI, Innovations
-from av_tracking.tracking.look import Look
+from av_tracking.tracking.look import Look, Slot
 from av_tracking.tracking.settings import TrackerSettings
 
 GATE = 5.0  # deviations of a cloud beyond which a measurement has no weight on its particles
@@ -37,7 +37,7 @@ class SmcPhdFilter(Filter):
 
     def __init__(self, settings: TrackerSettings, bounds: Bounds | None = None) -> None:
         super().__init__(settings, bounds)
-        self.clouds = np.empty((0, settings.particles, 6))
+        self.clouds = np.empty((0, settings.particles, self._size))
         self._random = np.random.default_rng(settings.seed)
         self._listener, self._heard = np.zeros(3), -math.inf
 
@@ -46,6 +46,13 @@ class SmcPhdFilter(Filter):
 
     def remove(self, label: int) -> None:
         self._keep((self.components.labels != label).nonzero()[0])
+
+    def _enrol(self, scan: Scan) -> Slot:
+        slot = super()._enrol(scan)
+        count, particles, known = self.clouds.shape
+        biases = self._random.standard_normal((count, particles, self._size - known))
+        self.clouds = np.concatenate([self.clouds, biases], axis=2)
+        return slot
 
     def _predict(self, seconds: float) -> None:
         self.clouds = self.motion.sample(self.clouds, seconds, self._random)
@@ -62,7 +69,7 @@ class SmcPhdFilter(Filter):
         self._keep(np.sort(heaviest[masses[heaviest] > FLOOR]))
 
     def _take(self, look: Look, people: Array) -> None:
-        components, sensor = self.components, look.viewpoint.index
+        components, sensor = self.components, look.slot.index
         gated = Innovations(look, components.means, components.covariances, GATE)
         owners, measurements = gated.parents, gated.measurements
         exposed = detection.exposure(look, components.means, people)
@@ -71,6 +78,7 @@ class SmcPhdFilter(Filter):
             self._relocate(look, owners, measurements)
             if len(look):
                 self._listener, self._heard = look.chart.origin, self.time
+        look = look.with_echoes(gated.echoes(components.existence**2))
         likelihoods = self._likelihoods(look, owners, measurements)
 
         # Eq. 2-4, summed over each cloud's particles.
@@ -96,8 +104,8 @@ class SmcPhdFilter(Filter):
 
     def _residuals(self, look: Look, owners: Array, measurements: Array) -> Array:
         """(p, particles, d) for pairs of a cloud and a measurement."""
-        states = self.clouds[owners].reshape(-1, 6)
-        expected = look.expected(states, look.chart.axes_at(states[:, :3]))
+        states = self.clouds[owners].reshape(-1, self._size)
+        expected = look.biased(look.expected(states, look.chart.axes_at(states[:, :3])), states)
         expected = expected.reshape(len(owners), self.settings.particles, look.values.shape[1])
         residuals = look.chart.difference(look.values[measurements, None], expected)
         return np.asarray(residuals * look.measured[measurements, None])
@@ -156,15 +164,15 @@ class SmcPhdFilter(Filter):
             np.arange(count * size).reshape(count, size) + self._random.random((count, 1))
         ) / size
         drawn = np.minimum(np.searchsorted(ladder, rungs), count * size - 1)
-        clouds = self.clouds[which].reshape(-1, 6)[drawn]
+        clouds = self.clouds[which].reshape(-1, self._size)[drawn]
         means = clouds.mean(axis=1, keepdims=True)
         jitter = KERNEL * self._noise(_covariances(clouds))
         self.clouds[which] = means + math.sqrt(1 - KERNEL**2) * (clouds - means) + jitter
         self._summarize()
 
     def _noise(self, covariances: Array) -> Array:
-        roots = np.linalg.cholesky(covariances + 1e-9 * np.eye(6))
-        shape = len(covariances), self.settings.particles, 6
+        roots = np.linalg.cholesky(covariances + 1e-9 * np.eye(self._size))
+        shape = len(covariances), self.settings.particles, self._size
         return np.asarray(self._random.standard_normal(shape) @ roots.swapaxes(1, 2))
 
     def _summarize(self) -> None:

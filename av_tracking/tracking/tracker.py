@@ -7,13 +7,13 @@ import numpy as np
 
 from av_tracking.model.geometry import Bounds
 from av_tracking.model.rig import Rig
-from av_tracking.model.scans import Kind, Modality, Scan
+from av_tracking.model.scans import Kind, Scan
 from av_tracking.model.stage import Stage
 from av_tracking.model.tracks import Track, TrackSet
 from av_tracking.model.transforms import MissingTransformError, TransformBuffer
 from av_tracking.tracking.filter import Filter
 from av_tracking.tracking.glmb import GlmbFilter
-from av_tracking.tracking.look import Look, Viewpoint, pixels_per_metre
+from av_tracking.tracking.look import Viewpoint, pixels_per_metre
 from av_tracking.tracking.pmbm import PmbmFilter
 from av_tracking.tracking.roster import Roster
 from av_tracking.tracking.screening import screened
@@ -62,7 +62,6 @@ class Tracker(Stage[TrackerSettings, Scan, TrackSet]):
 
     def _start(self, bounds: Bounds | None) -> None:
         self._filter = FILTERS[self.settings.filter](self.settings, bounds)
-        self._sensors: dict[str, Modality] = {}
 
     def _fuse(self, instants: list[list[Scan]]) -> list[TrackSet]:
         track_sets = []
@@ -70,8 +69,8 @@ class Tracker(Stage[TrackerSettings, Scan, TrackSet]):
             time = max(scans[0].time, self._filter.time)
             track_sets += self._coast(time)
             self._choose_space(scans)
-            looks = [look for scan in scans if (look := self._look(scan)) is not None]
-            self._filter.step(time, looks)
+            placed = [(scan, self._viewpoint(scan)) for scan in scans if self._in_space(scan)]
+            self._filter.step(time, *zip(*(each for each in placed if each[1]), strict=True))
             if time - self._reported >= SHORTEST_PERIOD:
                 track_sets.append(self._report())
         return track_sets
@@ -90,44 +89,44 @@ class Tracker(Stage[TrackerSettings, Scan, TrackSet]):
 
     def _choose_space(self, scans: list[Scan]) -> None:
         for scan in scans:
-            entitled = scan.sensor in self._rig.sensors or not self._sensors
+            entitled = scan.sensor in self._rig.sensors or not self._filter.slots
             if scan.kind == Kind.PIXEL and entitled and not self._pixels_per_metre:
                 self._pixels_per_metre = pixels_per_metre(scan)
                 self._start(None)
                 self._roster.forget()
 
-    def _look(self, scan: Scan) -> Look | None:
-        if scan.kind != Kind.PIXEL and self._pixels_per_metre:
-            return None
-        if scan.kind == Kind.PIXEL and pixels_per_metre(scan) != self._pixels_per_metre:
-            self.health.warn(
-                f"sensor {scan.sensor!r}: its pixels are not of the image that is tracked in; "
-                "use the image plane for one camera of the rig only"
-            )
-            self.health.drop("scans of another image")
-            return None
-        self._sensors.setdefault(scan.sensor, scan.modality)
-        index = list(self._sensors).index(scan.sensor)
+    def _in_space(self, scan: Scan) -> bool:
+        """Whether a scan is of the space that is tracked in: the room, or one image."""
+        if scan.kind != Kind.PIXEL:
+            return not self._pixels_per_metre
+        if pixels_per_metre(scan) == self._pixels_per_metre:
+            return True
+        self.health.warn(
+            f"sensor {scan.sensor!r}: its pixels are not of the image that is tracked in; "
+            "use the image plane for one camera of the rig only"
+        )
+        self.health.drop("scans of another image")
+        return False
+
+    def _viewpoint(self, scan: Scan) -> Viewpoint | None:
+        """Where the sensor was in the middle of its look, if that is known."""
+        if scan.kind == Kind.PIXEL:
+            return Viewpoint()
+        time, frame = scan.time - scan.duration / 2, self._rig.frame
         try:
-            return Look(scan, self._viewpoint(scan, index), self._filter.bounds)
+            pose = self._transforms.locate(scan.mount, frame, time)
+            if scan.range_rates is None or scan.mount.frame == frame:
+                return Viewpoint(pose)
+            before = self._transforms.locate(scan.mount, frame, time - VELOCITY_BASE)
         except MissingTransformError as error:
             self.health.warn(f"sensor {scan.sensor!r}: {error}")
             self.health.drop("scans without a transform")
             return None
-
-    def _viewpoint(self, scan: Scan, index: int) -> Viewpoint:
-        if scan.kind == Kind.PIXEL:
-            return Viewpoint(index=index)
-        time, frame = scan.time - scan.duration / 2, self._rig.frame
-        pose = self._transforms.locate(scan.mount, frame, time)
-        if scan.range_rates is None or scan.mount.frame == frame:
-            return Viewpoint(pose, index=index)
-        before = self._transforms.locate(scan.mount, frame, time - VELOCITY_BASE)
-        return Viewpoint(pose, (pose.translation - before.translation) / VELOCITY_BASE, index)
+        return Viewpoint(pose, (pose.translation - before.translation) / VELOCITY_BASE)
 
     def _report(self) -> TrackSet:
         self._reported = self._filter.time
-        tracks = self._roster.tracks(self._filter, self._sensors, self.settings)
+        tracks = self._roster.tracks(self._filter, self.settings)
         if self._pixels_per_metre:
             return TrackSet(self._reported, IMAGE_FRAME, tuple(map(self._in_pixels, tracks)))
         return TrackSet(self._reported, self._rig.frame, tuple(tracks))
