@@ -18,20 +18,20 @@ install(DIRECTORY av_tracking DESTINATION ${python_dir}
 install(FILES ${messages} DESTINATION ${python_dir}/av_tracking/recordings/interfaces/av_tracking)
 install(DIRECTORY config launch DESTINATION share/${PROJECT_NAME})
 
-function(add_script name module destination)
+function(add_script name destination import call)
   set(script ${PROJECT_BINARY_DIR}/scripts/${destination}/${name})
   file(GENERATE OUTPUT ${script}
-    CONTENT "#!/usr/bin/env python3\nfrom av_tracking.${module} import main\n\nraise SystemExit(main())\n"
+    CONTENT "#!/usr/bin/env python3\nfrom av_tracking.${import}\n\nraise SystemExit(${call})\n"
     FILE_PERMISSIONS OWNER_READ OWNER_WRITE OWNER_EXECUTE GROUP_READ GROUP_EXECUTE WORLD_READ WORLD_EXECUTE)
   install(PROGRAMS ${script} DESTINATION ${destination})
 endfunction()
 
-foreach(node audio_capture audio_localizer beamformer person_detector radar_adapter tracker
-    visualizer voice_identifier)
-  add_script(${node} nodes.${node} lib/${PROJECT_NAME})
+foreach(node audio_capture audio_localizer beamformer person_detector player radar_adapter recorder
+    tracker visualizer voice_identifier)
+  add_script(${node} lib/${PROJECT_NAME} "nodes.startup import start" "start(\"${node}\")")
 endforeach()
-add_script(av-tracking cli lib/${PROJECT_NAME})
-add_script(av-tracking cli bin)
+add_script(av-tracking lib/${PROJECT_NAME} "cli import main" "main()")
+add_script(av-tracking bin "cli import main" "main()")
 
 ament_export_dependencies(rosidl_default_runtime)
 ament_package()

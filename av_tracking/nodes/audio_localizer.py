@@ -1,0 +1,12 @@
+"""Microphones in, directions of talkers out."""
+
+from av_tracking.nodes.running import run
+from av_tracking.nodes.stage_node import SensorNode
+
+
+class AudioLocalizerNode(SensorNode):
+    executable = "audio_localizer"
+
+
+def main() -> int:
+    return run(AudioLocalizerNode)

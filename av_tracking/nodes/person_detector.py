@@ -1,0 +1,62 @@
+"""Images or ready detections in, mouths and an annotated image out."""
+
+import math
+from typing import Any
+
+from av_tracking.model.readings import Image
+from av_tracking.nodes import messages
+from av_tracking.nodes.messages import Topic, annotated_topic, make
+from av_tracking.nodes.running import run
+from av_tracking.nodes.stage_node import SensorNode
+from av_tracking.recordings import images, layouts
+
+_TOLERANCE = 1e-3  # seconds within which two times are the same
+
+
+class PersonDetectorNode(SensorNode):
+    executable = "person_detector"
+
+    def wire(self) -> None:
+        if self.settings.image_plane:
+            self.listen_to_tf()
+        super().wire()
+        if self.settings.image_plane:
+            self.listen(messages.MEASUREMENTS, self._hear)
+        self._annotated = self.output(Topic(annotated_topic(self.sensors[0]), images.RAW), 2)
+        self._stamp = math.nan  # of the last message
+        self._stamps_hold = False
+
+    def skips(self, message: Any) -> bool:
+        """Most images are not searched. Their stamps tell which, unless they need repair."""
+        before = self._stamp
+        self._stamp = layouts.seconds(message.header.stamp) + self.sensors[0].time_offset
+        moved = self._stamp - before > _TOLERANCE
+        return self._stamps_hold and moved and not self.stage.wants(self._stamp)
+
+    def feed(self, item: object) -> None:
+        if not isinstance(item, Image):
+            super().feed(item)
+            return
+        self._stamps_hold = abs(item.time - self._stamp) < _TOLERANCE
+        searched = self.stage.wants(item.time)
+        super().feed(item)
+        if searched and self._annotated.subscribers:
+            self._annotate(item)
+
+    def _hear(self, message: Any) -> None:
+        if self.job.plan.takes(scan := layouts.decode_scan(message)):
+            self.feed(scan)
+
+    def _annotate(self, image: Image) -> None:
+        try:
+            from cv_bridge import CvBridge
+        except ImportError as error:
+            self.health.warn(f"no annotated image, because cv_bridge does not load: {error}")
+            return
+        message = CvBridge().cv2_to_imgmsg(self.stage.annotate(image.pixels), "bgr8")
+        message.header = layouts.encode_header(make, image.time, image.frame)
+        self._annotated.publish(message)
+
+
+def main() -> int:
+    return run(PersonDetectorNode)

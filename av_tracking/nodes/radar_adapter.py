@@ -1,0 +1,17 @@
+"""Radar points in, positions of people out."""
+
+from av_tracking.nodes.running import run
+from av_tracking.nodes.stage_node import SensorNode
+
+
+class RadarAdapterNode(SensorNode):
+    executable = "radar_adapter"
+
+    def wire(self) -> None:
+        if self.sensors[0].pose is None:
+            self.listen_to_tf()
+        super().wire()
+
+
+def main() -> int:
+    return run(RadarAdapterNode)

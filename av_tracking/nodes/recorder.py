@@ -1,0 +1,124 @@
+"""Tracks, voices and identities in; the files that ``av-tracking process`` writes out."""
+
+from collections.abc import Mapping
+from contextlib import ExitStack
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+from av_tracking import graph
+from av_tracking.evaluation.report import write_report
+from av_tracking.graph import NodePlan
+from av_tracking.model.readings import Reading
+from av_tracking.model.rig import Rig
+from av_tracking.model.tracks import TrackSet
+from av_tracking.nodes import messages, plans
+from av_tracking.nodes.base import BaseNode, Job
+from av_tracking.nodes.diagnostics import HARDWARE_ID, Totals
+from av_tracking.nodes.jumps import JumpDetector
+from av_tracking.nodes.running import run
+from av_tracking.nodes.settings import RecorderSettings
+from av_tracking.recordings import layouts, results, topics
+from av_tracking.recordings.staging import staged_folder
+
+LEAP = 600.0  # seconds forward from which time has jumped; a WAV would be as much silence
+
+
+class RecorderNode(BaseNode):
+    """One set of results has one timeline. After a jump in time the next goes in ``part-2``."""
+
+    executable = "recorder"
+
+    def __init__(self, job: Job | None = None) -> None:
+        super().__init__(job)
+        self.sources = [topics.data_topic(sensor) for sensor in self.rig.sensors.values()]
+        self.written: dict[Path, dict[str, Any]] = {}  # summaries
+        self._stages = graph.plan(self.rig, self.job.overrides, self.health)
+        self._totals: dict[str, Totals] = {}
+        self._jumps = JumpDetector[TrackSet](self.health)
+        self._writer: results.ResultWriter | None = None
+        self._newest = 0.0
+        self._staging = ExitStack()
+        self.listen(messages.DIAGNOSTICS, self._note)
+        self.listen(messages.TRACKS, self._follow, expected=True, shed=False)
+        self.listen(messages.VOICES, lambda m: self._add(layouts.decode_voice(m)), shed=False)
+        self.listen(
+            messages.IDENTITIES, lambda m: self._add(layouts.decode_identity(m)), shed=False
+        )
+        for stage in self._stages:
+            if stage.executable == "beamformer":
+                self.listen_to_sensor(self.rig.sensors[stage.sensors[0]], self._measure)
+        self._stage_folder()  # now, so that a folder that cannot be written is named at once
+
+    def candidates(self, rig: Rig, overrides: Mapping[str, Any]) -> list[NodePlan]:
+        return [plans.single(RecorderSettings())]
+
+    def begin(self, start: float) -> None:
+        """Count time from ``start``, and not from the first tracks."""
+        self._writer = results.ResultWriter(self._folder, self.rig.frame, start)
+        self._newest = start
+
+    def finish(self) -> None:
+        if self._writer is None:
+            self.health.warn("no tracks came; check the topics in the rig, and /diagnostics")
+            self.begin(self.now())
+        assert self._writer is not None
+        self.diagnostics.collect(self.health)
+        own = Totals(list(self.diagnostics.warnings), self.diagnostics.drops, 0.0)
+        totals = self._totals | {self.executable: own}
+        with self._staging:
+            summary = self._writer.finish(
+                self.sources,
+                settings={stage.name: asdict(stage.settings) for stage in self._stages},
+                warnings=[warning for each in totals.values() for warning in each.warnings],
+                drops={name: each.drops for name, each in totals.items()},
+                cpu_seconds={name: each.cpu_seconds for name, each in self._totals.items()},
+            )
+            write_report(self._folder, self.rig)
+        self.written[self._target], self._writer = summary, None
+
+    def destroy_node(self) -> None:
+        """Unfinished results are discarded, so that earlier ones stay whole."""
+        self._staging.__exit__(InterruptedError, InterruptedError(), None)
+        super().destroy_node()
+
+    def _stage_folder(self) -> None:
+        self._target = Path(self.settings.out).expanduser()
+        if self.written:
+            self._target /= f"part-{len(self.written) + 1}"
+        replaced = [*results.FILES, "part-[0-9]*"]
+        self._folder = self._staging.enter_context(staged_folder(self._target, replaced))
+
+    def _follow(self, message: Any) -> None:
+        tracks = layouts.decode_tracks(message)
+        jumped, admitted = self._jumps.admit("", tracks.time, tracks)
+        if self._writer and (jumped or self._leaps(tracks.time)):
+            self.finish()
+            self._stage_folder()
+        for each in admitted:
+            if self._writer is None:
+                self.begin(each.time)
+            self._newest = each.time
+            self._add(each)
+
+    def _measure(self, block: Reading) -> None:
+        if not self._leaps(block.time):
+            self._add(block)
+
+    def _leaps(self, time: float) -> bool:
+        return time > self._newest + LEAP and not self.job.replay
+
+    def _add(self, item: object) -> None:
+        if self._writer:
+            self._writer.add(item)
+
+    def _note(self, message: Any) -> None:
+        for status in message.status:
+            namespace, _, name = status.name.rpartition("/")
+            ours = status.hardware_id == HARDWARE_ID and (namespace or "/") == self.get_namespace()
+            if ours and name != self.get_name():
+                self._totals[name] = Totals.of(status)
+
+
+def main() -> int:
+    return run(RecorderNode)

@@ -1,0 +1,88 @@
+"""The life of a process: start ROS, run until Ctrl-C, finish, and exit without a traceback."""
+
+import signal
+import sys
+import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import TypeVar
+
+import rclpy
+from rclpy.exceptions import NameValidationException
+from rclpy.executors import SingleThreadedExecutor
+from rclpy.signals import SignalHandlerOptions
+
+from av_tracking.model.errors import InputError
+from av_tracking.nodes.base import BaseNode
+
+N = TypeVar("N", bound=BaseNode)
+
+_SIGNALS = (signal.SIGINT, signal.SIGTERM)
+
+
+class Session:
+    """The nodes of this process, on one thread.
+
+    A signal only sets ``stopping``. rclpy's own handler would shut ROS down at once, before the
+    nodes have published what they hold.
+    """
+
+    def __init__(self) -> None:
+        self.nodes: list[BaseNode] = []
+        self.stopping = False
+        self.executor = SingleThreadedExecutor()
+
+    def add(self, node: BaseNode) -> None:
+        self.nodes.append(node)
+        self.executor.add_node(node)
+
+    def stop(self, *_: object) -> None:
+        self.stopping = True
+
+    def spin(self) -> None:
+        while not self.stopping:
+            self.executor.spin_once()  # every node's tick ends the wait
+
+    def wait(self, condition: Callable[[], bool], timeout: float) -> bool:
+        """Spin until ``condition`` holds, for at most ``timeout`` seconds; say whether it does."""
+        deadline = time.monotonic() + timeout
+        while not condition():
+            if self.stopping or (remaining := deadline - time.monotonic()) <= 0:
+                return False
+            self.executor.spin_once(timeout_sec=remaining)
+        return True
+
+
+@contextmanager
+def ros_session(arguments: Sequence[str]) -> Iterator[Session]:
+    rclpy.init(args=list(arguments), signal_handler_options=SignalHandlerOptions.NO)
+    session = Session()
+    for number in _SIGNALS:
+        signal.signal(number, session.stop)
+    try:
+        yield session
+    except NameValidationException as error:
+        reason = " ".join(str(error).rstrip("^ \n").split())
+        raise InputError(f"{reason}; correct the topic in the rig") from None
+    finally:
+        for number in _SIGNALS:  # launch repeats a terminal's Ctrl-C
+            signal.signal(number, signal.SIG_IGN)
+        session.executor.shutdown()
+        for node in session.nodes:
+            node.destroy_node()
+        rclpy.shutdown()
+
+
+def run(kind: type[N], work: Callable[[N, Session], None] = lambda _, s: s.spin()) -> int:
+    """Be the executable of one node; return its exit status."""
+    try:
+        with ros_session(sys.argv) as session:
+            node = kind()
+            session.add(node)
+            work(node, session)
+            node.finish()
+            node.report()
+    except (InputError, OSError) as error:
+        print(f"{kind.executable}: {error}", file=sys.stderr)
+        return 1
+    return 0

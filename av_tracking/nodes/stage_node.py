@@ -1,0 +1,109 @@
+"""A node that drives one stage."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import Any, ClassVar
+
+from av_tracking import graph
+from av_tracking.model.health import Health
+from av_tracking.model.readings import CameraInfo, Reading
+from av_tracking.model.scans import Scan
+from av_tracking.model.tracks import TrackSet
+from av_tracking.model.transforms import TransformBuffer
+from av_tracking.nodes import messages
+from av_tracking.nodes.base import BaseNode, Job
+from av_tracking.nodes.counter import Counter, counter_path
+from av_tracking.nodes.jumps import JumpDetector
+from av_tracking.nodes.messages import make
+from av_tracking.nodes.people import is_human_frame
+from av_tracking.recordings import layouts
+
+
+class StageNode(BaseNode):
+    """Subclasses ``wire`` their topics to ``feed``, and ``publish`` what the stage returns."""
+
+    gives_ids: ClassVar[bool] = False
+
+    def __init__(self, job: Job | None = None) -> None:
+        super().__init__(job)
+        remembers = self.gives_ids and not self.job.replay
+        path = counter_path(self.get_fully_qualified_name()) if remembers else None
+        self.ids = Counter(path, self.health)
+        self._transforms = TransformBuffer()
+        self._jumps = JumpDetector[Any](self.health)
+        self._camera_info: CameraInfo | None = None
+        self.stage = self._build()
+        self.wire()
+
+    def wire(self) -> None:
+        raise NotImplementedError
+
+    def publish(self, output: Any) -> None:
+        raise NotImplementedError
+
+    def listen_to_tf(self) -> None:
+        self.listen(messages.TF_STATIC, lambda tf: self._add_transforms(tf, True), shed=False)
+        self.listen(messages.TF, lambda tf: self._add_transforms(tf, False), shed=False)
+
+    def listen_to_tracks(self) -> None:
+        self.listen(messages.TRACKS, lambda m: self.feed(layouts.decode_tracks(m)), expected=True)
+
+    def feed(self, item: object) -> None:
+        items = [item]
+        if isinstance(item, CameraInfo):
+            self._camera_info = item
+        elif isinstance(item, Reading | Scan | TrackSet) and not self.job.replay:
+            jumped, items = self._jumps.admit(getattr(item, "sensor", ""), item.time, item)
+            if jumped:
+                self.finish()
+                self._start_over()
+        self.stage.settings = self.settings
+        for each in items:
+            self._give_out(self.stage.process(each))
+
+    def finish(self) -> None:
+        with self.guarded():
+            self._give_out(self.stage.flush())
+
+    def recover(self, error: Exception) -> None:
+        super().recover(error)
+        self._start_over()
+
+    def healths(self) -> list[Health]:
+        return [self.health, self.stage.health]
+
+    def _give_out(self, outputs: Iterable[object]) -> None:
+        for output in outputs:
+            self.publish(output)
+
+    def _build(self) -> Any:
+        plan = replace(self.job.plan, settings=self.settings)
+        return graph.build_stage(plan, self.rig, self._transforms, self.ids.next)
+
+    def _start_over(self) -> None:
+        self.diagnostics.collect(self.stage.health)
+        self.stage = self._build()
+        if self._camera_info:
+            self.stage.process(self._camera_info)
+
+    def _add_transforms(self, message: Any, static: bool) -> None:
+        # People's frames come and go for ever, and carry no sensors.
+        message.transforms = [t for t in message.transforms if not is_human_frame(t.child_frame_id)]
+        for transform in layouts.decode_transforms(message, static):
+            self._transforms.add(transform)
+
+
+class SensorNode(StageNode):
+    """A stage that turns its sensors' readings into scans."""
+
+    def wire(self) -> None:
+        self._scans = self.output(messages.MEASUREMENTS)
+        for sensor in self.sensors:
+            self.listen_to_sensor(sensor, self.feed, self.skips)
+
+    def skips(self, message: Any) -> bool:
+        """Whether a message is not worth decoding."""
+        return False
+
+    def publish(self, scan: Scan) -> None:
+        self._scans.publish(layouts.encode_scan(make, scan), scan.time)

@@ -1,0 +1,89 @@
+"""Tracks for other people's tools: rviz markers, a TF frame per person, and REP-155."""
+
+import math
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any
+
+from av_tracking.model.errors import InputError
+from av_tracking.model.geometry import Pose
+from av_tracking.model.limits import MAX_SENSORS
+from av_tracking.model.scans import Scan
+from av_tracking.model.tracks import TrackSet
+from av_tracking.model.transforms import Transform
+from av_tracking.nodes import messages
+from av_tracking.nodes.base import BaseNode, Job
+from av_tracking.nodes.humans import Humans, hri_installed
+from av_tracking.nodes.markers import Picture
+from av_tracking.nodes.messages import make
+from av_tracking.nodes.people import by_person, voice_id
+from av_tracking.nodes.running import run
+from av_tracking.recordings import layouts
+
+FRESH = 1.0  # seconds for which a scan is drawn
+
+
+class VisualizerNode(BaseNode):
+    executable = "visualizer"
+
+    def __init__(self, job: Job | None = None) -> None:
+        super().__init__(job)
+        self._picture = Picture()
+        self._scans: dict[str, Any] = {}  # each sensor's latest message
+        self._slot = math.nan
+        self._markers = self.output(messages.MARKERS, depth=10)
+        self._tf = self.output(messages.TF, depth=100)
+        # Two robots share /tf, so each puts its namespace before its people's frames.
+        self._prefix = f"{self.get_namespace()}/".lstrip("/")
+        self._humans = Humans(self) if hri_installed() else None
+        self.listen(messages.MEASUREMENTS, self._note)
+        self.listen(messages.TRACKS, self._show, expected=True)
+        if self._humans:
+            self.listen(messages.VOICES, self._humans.speak)
+
+    def finish(self) -> None:
+        nobody = TrackSet(self.now(), self.rig.frame, ())
+        self._markers.publish(self._picture.draw(nobody, [], 0))
+        if self._humans:
+            self._humans.update(nobody)
+
+    def _note(self, message: Any) -> None:
+        self._scans.pop(message.sensor, None)
+        self._scans[message.sensor] = message
+        if len(self._scans) > MAX_SENSORS:
+            del self._scans[next(iter(self._scans))]
+
+    def _show(self, message: Any) -> None:
+        slot = layouts.seconds(message.header.stamp) * self.settings.rate // 1
+        if slot == self._slot:
+            return
+        self._slot, tracks = slot, layouts.decode_tracks(message)
+        if tracks.frame != self.rig.frame:  # they are pixels
+            tracks = replace(tracks, frame=self.rig.frame, tracks=())
+        if tracks.tracks:
+            self._tf.publish(layouts.encode_transforms(make, self._frames(tracks)))
+        if self._humans:
+            self._humans.update(tracks)
+        if self._markers.subscribers:
+            markers = self._picture.draw(tracks, self._fresh(tracks.time), self.settings.trail)
+            self._markers.publish(markers, tracks.time)
+
+    def _frames(self, tracks: TrackSet) -> list[Transform]:
+        frames = {f"person_{name}": track for name, track in by_person(tracks).items()}
+        if self._humans:
+            frames |= {f"voice_{voice_id(track.label)}": track for track in tracks.tracks}
+        return [
+            Transform(tracks.time, tracks.frame, self._prefix + name, Pose(translation=t.position))
+            for name, t in frames.items()
+        ]
+
+    def _fresh(self, time: float) -> list[Scan]:
+        scans = []
+        for message in self._scans.values():
+            with suppress(InputError):  # the tracker names what is wrong with it
+                scans.append(layouts.decode_scan(message))
+        return [scan for scan in scans if abs(scan.time - time) < FRESH]
+
+
+def main() -> int:
+    return run(VisualizerNode)
