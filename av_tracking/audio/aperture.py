@@ -10,7 +10,7 @@ from av_tracking.model.geometry import Array, spherical
 from av_tracking.model.scans import Kind
 
 _THIN = 0.05  # of the longest extent; an array that is thinner along an axis is blind along it
-_LEAST_HEIGHT = 0.2  # out of the array's line or plane, to keep the slopes of angles finite there
+_LEAST_HEIGHT = 0.3  # out of the array's line or plane, to keep the slopes of angles finite there
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,7 +18,7 @@ class Aperture:
     """The ``rank`` axes along which an array extends: 1 for a line, 2 if flat, else 3.
 
     Delays depend only on a direction's components along them, which we call a *point* (rank,):
-    on a segment, in a disc or on a sphere. Errors are round there, so that is where we estimate.
+    on a segment, in a disc or on a sphere. We estimate there, and make angles only at the end.
     ``axes`` (3, 3) has one axis a row, and ``centre`` (3,) is where directions are seen from.
     """
 
@@ -70,26 +70,23 @@ class Aperture:
         angles = np.linspace(0, np.pi, int(np.ceil(np.pi / spacing)) + 1)
         return np.concatenate([_ring(np.sin(angle), np.cos(angle), spacing) for angle in angles])
 
-    def measurements(self, points: Array, deviations: Array) -> tuple[Array, Array]:
-        """A scan's values (n, 3) and covariances (n, 3, 3), of points with round errors (n,)."""
+    def measurements(self, points: Array, errors: Array) -> tuple[Array, Array]:
+        """A scan's values (n, 3) and covariances (n, 3, 3).
+
+        ``errors`` (n, rank, rank) are the covariances of the points (n, rank).
+        """
         values, covariances = np.full((len(points), 3), np.nan), np.zeros((len(points), 3, 3))
-        height = np.maximum(
-            _height(points), np.maximum(np.sqrt(deviations)[:, None], _LEAST_HEIGHT)
-        )
+        height = np.maximum(_height(points), _LEAST_HEIGHT)
         if self.rank == 1:
             values[:, 0] = np.arccos(np.clip(points[:, 0], -1, 1))
-            covariances[:, 0, 0] = (deviations / height[:, 0]) ** 2
+            covariances[:, 0, 0] = errors[:, 0, 0] / height[:, 0] ** 2
             return values, covariances
         values[:, :2] = spherical(self.directions(points))[:, :2]
         slopes = _angle_slopes(values[:, 0], values[:, 1])
-        shape = slopes @ slopes.swapaxes(1, 2)
         if self.rank == 2:
-            # Away from the normal, the angle to it is less certain by 1 / height.
-            radius = np.linalg.norm(points, axis=1, keepdims=True)
-            outward = points / np.maximum(radius, 1e-9) @ self.axes[:2]
-            tilt = slopes @ (_height(points) * outward - radius * self.axes[2])[..., None]
-            shape += (height[..., None] ** -2 - 1).clip(0) * tilt * tilt.swapaxes(1, 2)
-        covariances[:, :2, :2] = deviations[:, None, None] ** 2 * shape
+            # A step outwards in the disc is also a step down towards the plane, and a longer one.
+            slopes = slopes @ (self.axes[:2].T - self.axes[2, :, None] * (points / height)[:, None])
+        covariances[:, :2, :2] = slopes @ errors @ slopes.swapaxes(1, 2)
         return values, covariances
 
 

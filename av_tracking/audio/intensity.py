@@ -8,12 +8,17 @@ from av_tracking.model.geometry import Array
 
 # Each convention's channels W, X, Y, Z, and the gain that makes W as strong as X from ahead.
 _CONVENTIONS = {"ambix": ([0, 3, 1, 2], 1.0), "fuma": ([0, 1, 2, 3], 2**0.5)}
+_DIFFUSENESS = 0.04  # at which a vote counts half
 
 
 class IntensityVoter(Voter):
-    """Each bin votes along ``Re(conj(W) [X, Y, Z])``."""
+    """Each bin votes along ``I = Re(conj(W) [X, Y, Z])``.
 
-    spread = 0.15
+    ``|I|`` equals the energy ``(|W|^2 + |X|^2 + |Y|^2 + |Z|^2) / 2`` only for one plane wave, so
+    the shortfall, the diffuseness, tells bins that mix talkers or echoes.
+    """
+
+    spread = 0.17
 
     def __init__(self, convention: str) -> None:
         self.aperture = Aperture.of(np.zeros((4, 3)))
@@ -23,14 +28,12 @@ class IntensityVoter(Voter):
     def vote(self, spectra: Array, salience: Array) -> tuple[Array, Array]:
         voting = salience > 0
         field = spectra[voting] @ self._to_wxyz
-        intensity = (field[:, :1].conj() * field[:, 1:]).real
-        energy = (np.abs(field) ** 2).sum(axis=1) / 2
-        diffuseness = 1 - np.linalg.norm(intensity, axis=1) / energy
-        return self.aperture.confine(intensity / energy[:, None]), salience[voting] / (
-            1 + diffuseness / 0.03
-        )
+        energy = (np.abs(field) ** 2).sum(axis=1, keepdims=True) / 2
+        flow = (field[:, :1].conj() * field[:, 1:]).real / energy
+        diffuseness = 1 - np.linalg.norm(flow, axis=1)
+        return self.aperture.confine(flow), salience[voting] / (1 + diffuseness / _DIFFUSENESS)
 
     def responses(self, points: Array) -> Array:
-        responses = np.linalg.inv(self._to_wxyz).T @ np.vstack([np.ones(len(points)), points.T])
+        responses = np.linalg.solve(self._to_wxyz.T, np.vstack([np.ones(len(points)), points.T]))
         responses = (responses / np.linalg.norm(responses, axis=0)).astype(np.complex64)
         return np.broadcast_to(responses, (len(FREQUENCIES), *responses.shape))

@@ -7,7 +7,7 @@ from av_tracking.model.health import Health
 from av_tracking.model.rig import MicrophoneArray
 
 _MEMORY = 0.25  # seconds over which levels are averaged
-_DEAD = 10 ** (-20 / 10)  # power against the array's upper median, below which one is dropped
+_DEAD = 10 ** (-20 / 10)  # power against the array's upper quartile, below which one is dropped
 _REVIVED = 10 ** (-14 / 10)  # and above which it is taken back; the gap prevents flicker
 _SILENCE = 1e-12  # power of a bin below which the whole array tells nothing
 
@@ -34,7 +34,7 @@ class MicrophoneMonitor:
         # The upper bins leave out the offset and hum that a broken channel often still carries.
         upper = spectra[:, spectra.shape[1] // 16 :: 4]
         power = (upper.real**2 + upper.imag**2).mean(axis=(0, 1))
-        typical = np.sort(power)[len(power) // 2]
+        typical = np.sort(power)[round(0.75 * (len(power) - 1))]
         if typical < _SILENCE:
             return False
         # In decibels, so that a microphone that dies is noticed as soon after a shout as at rest.

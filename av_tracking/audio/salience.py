@@ -1,32 +1,41 @@
 """Which time-frequency bins hold new, direct sound."""
 
-from collections import deque
-
 import numpy as np
-from scipy.ndimage import uniform_filter1d
 
+from av_tracking.audio.votes import FREQUENCIES, PERIOD
 from av_tracking.model.geometry import Array
 
-_FLOOR_LOOKS = 12
-_NOISE_MARGIN = 3.5
-_ECHO = (1.0, 0.8, 0.6, 0.45)
+_FLOOR_MEMORY = 1.5  # seconds; speech pauses at every frequency within that time
+_NOISE_MARGIN = 2.5  # times the floor, which as a minimum lies below the noise's mean
+_ECHO_GAINS = 0.8 ** np.arange(4)  # of the power 2, 3, ... frames ago; a frame overlaps the last
+_ONSET = 2.0  # times the echo, at which a bin counts half
+_DYNAMIC_RANGE = 1e-6  # of a look's strongest bin; anything weaker may be its leakage
+_SILENCE = 1e-12  # power of a bin, far below the last bit of 24
+_LEAST = 0.08  # salience that is worth a vote
+_MAX_VOTES = 600  # in a look, to bound its cost
 
 
 class Salience:
-    def __init__(self) -> None:
-        self._levels: deque[Array] = deque(maxlen=_FLOOR_LOOKS)
-        self._past: Array | None = None
+    """Weights bins by how far they rise over the noise floor and over the echo of what came before.
 
-    def __call__(self, power: Array) -> Array:
-        self._levels.append(uniform_filter1d(power.mean(axis=1), 3))
-        floor = np.min(self._levels, axis=0)[:, None]
-        count, depth = power.shape[1], len(_ECHO) + 1
-        history = np.hstack([power[:, -depth:] if self._past is None else self._past, power])
-        self._past = history[:, -depth:]
-        echo = np.max(
-            [gain * history[:, depth - 2 - age :][:, :count] for age, gain in enumerate(_ECHO)],
-            axis=0,
-        )
-        return np.maximum(1 - np.maximum(_NOISE_MARGIN * floor, echo) / (power + 1e-12), 0) * (
-            power > 1e-10
-        )
+    The start of a sound has come the direct way, and is usually one talker's alone. Both tests are
+    ratios, so the gain does not matter.
+    """
+
+    def __init__(self) -> None:
+        self._levels = np.full((round(_FLOOR_MEMORY / PERIOD), len(FREQUENCIES)), np.inf)
+        self._past = np.full((len(FREQUENCIES), len(_ECHO_GAINS) + 1), np.inf)
+
+    def weigh(self, power: Array, steady_sounds: bool) -> Array:
+        """A look's power (bins, frames) to weights in [0, 1); ``steady_sounds`` waives the floor."""
+        self._levels[1:] = self._levels[:-1]
+        self._levels[0] = np.convolve(power.mean(axis=1), np.ones(3) / 3, "same")
+        floor = 0.0 if steady_sounds else _NOISE_MARGIN * self._levels.min(axis=0)[:, None]
+        floor = np.maximum(floor, max(_DYNAMIC_RANGE * power.max(), _SILENCE))
+
+        history, frames = np.hstack([self._past, power]), power.shape[1]
+        self._past = history[:, frames:]
+        echoes = [gain * history[:, at : at + frames] for at, gain in enumerate(_ECHO_GAINS[::-1])]
+        weights = (power - floor) / (power + _ONSET * np.max(echoes, axis=0) + _SILENCE)
+        least = max(_LEAST, np.partition(weights, -_MAX_VOTES, axis=None)[-_MAX_VOTES])
+        return np.asarray(np.where(weights > least, weights, 0))

@@ -10,14 +10,16 @@ from av_tracking.model.geometry import Array
 
 FRAME = 512  # samples
 HOP = 256  # samples
-BAND = slice(3, 240)  # bins from 94 Hz to 7.5 kHz, below the resampler's roll-off
+LOOK = 8 * HOP  # samples from one scan to the next
+PERIOD = LOOK / RATE  # seconds
+BAND = slice(3, 240)  # bins from 94 Hz to 7.5 kHz, above which resamplers roll off
 FREQUENCIES = np.fft.rfftfreq(FRAME, 1 / RATE)[BAND]
 
 
 class Voter(ABC):
     """Gives bins their directions. Spectra are (bins, frames, channels), at ``FREQUENCIES``.
 
-    ``spread`` is the usual distance of a good vote from its source's point.
+    ``spread`` is how far from its source's point a good vote usually falls in a room.
     """
 
     aperture: Aperture
