@@ -1,10 +1,12 @@
 """The stage that gives each track its own voice."""
 
 from collections import deque
+from copy import copy
 
 import numpy as np
 
 from av_tracking.audio.frontend import RATE, Frontend
+from av_tracking.audio.microphones import MicrophoneMonitor
 from av_tracking.audio.stft import Stft
 from av_tracking.model.geometry import Array, Pose
 from av_tracking.model.readings import AudioBlock
@@ -12,6 +14,8 @@ from av_tracking.model.rig import MicrophoneArray, Rig
 from av_tracking.model.stage import Stage
 from av_tracking.model.tracks import TrackSet, Voice
 from av_tracking.model.transforms import MissingTransformError, TransformBuffer
+from av_tracking.separation.dereverberation import Dereverberator
+from av_tracking.separation.gsc import Gsc
 from av_tracking.separation.mvdr import Mvdr
 from av_tracking.separation.separator import Separator
 from av_tracking.separation.settings import BeamformerSettings
@@ -19,7 +23,7 @@ from av_tracking.separation.steering import FRAME, HOP, AmbisonicResponse, Respo
 from av_tracking.separation.streams import OVERLAP, Streams
 from av_tracking.separation.timeline import BLOCK, Block, Timeline
 
-_SEPARATORS: dict[str, type[Separator]] = {"mvdr": Mvdr, "gsc": Mvdr}
+_MAX_MICROPHONES = 16  # the cost grows with their cube
 _OWN_LATENCY = (BLOCK + OVERLAP) / RATE  # seconds that a block's first sample is held in any case
 
 
@@ -37,15 +41,20 @@ class Beamformer(Stage[BeamformerSettings, AudioBlock | TrackSet, Voice]):
         transforms: TransformBuffer,
     ) -> None:
         super().__init__(settings)
+        _keep_heap()
         self._rig, self._array, self._transforms = rig, array, transforms
         self._mount = rig.mount(array)
         self._pose: Pose | None = None
         self._frontend = Frontend(array, self.health)
         self._timeline = Timeline(len(array.microphones), self.health)
         self._stft = Stft(FRAME, HOP, len(array.microphones))
-        self._past: deque[Array] = deque(maxlen=round(settings.look_back * RATE / BLOCK))
+        self._monitor = MicrophoneMonitor(array, self.health)
+        # Each recent block: the separator before it, its spectra and its talkers.
+        self._past: deque[tuple[Separator, Array, list[Talker]]] = deque(
+            maxlen=round(settings.look_back * RATE / BLOCK)
+        )
         self._streams: Streams | None = None
-        self._listen_with(np.arange(len(array.microphones)))
+        self._choose_microphones()
 
     def process(self, item: AudioBlock | TrackSet) -> list[Voice]:
         if self.settings.method == "none":
@@ -55,7 +64,7 @@ class Beamformer(Stage[BeamformerSettings, AudioBlock | TrackSet, Voice]):
             self._timeline.add_tracks(item)
         else:
             signal = self._frontend.process(item)
-            self._mount = self._rig.mount(self._array, item.frame)
+            self._mount = self._rig.mount(self._array, signal.frame)
             if signal.fresh:
                 voices = self._finish()
                 self._streams = Streams(signal.time)
@@ -86,20 +95,42 @@ class Beamformer(Stage[BeamformerSettings, AudioBlock | TrackSet, Voice]):
 
     def _separate(self, block: Block, talkers: list[Talker]) -> list[Voice]:
         assert self._streams is not None
-        streams, separator = self._streams, self._separator
-        separator.settings = self.settings
-        spectra = self._stft.process(block.samples).swapaxes(1, 2)[:, self._channels]
+        streams, spectra = self._streams, self._spectra(block)
         voices = streams.retire(talkers, block.time)
-        if self._past and any(talker.label not in streams for talker in talkers):
-            recalled = separator.recall(np.concatenate(self._past), talkers)
-            for talker, voice in zip(talkers, recalled, strict=True):
-                if talker.label not in streams:
-                    voices += streams.extend(talker.label, voice, block.time)
-        self._past.append(spectra)
-        separated = separator.separate(spectra, talkers)
+        newborn = [talker for talker in talkers if talker.label not in streams]
+        if newborn and self._past:
+            for talker, voice in zip(newborn, self._look_back(newborn), strict=True):
+                voices += streams.extend(talker.label, voice, block.time)
+        separated = self._advance(spectra, talkers)
         for talker, voice in zip(talkers, separated, strict=True):
             voices += streams.extend(talker.label, voice, block.end)
         return voices + streams.follow(talkers, separated, spectra[:, 0], block.end)
+
+    def _spectra(self, block: Block) -> Array:
+        """The block's frames (frames, channels, bins) on the microphones in use."""
+        spectra = self._stft.process(block.samples)
+        if self._monitor.update(spectra, BLOCK / RATE):
+            self._choose_microphones()
+        spectra = spectra.swapaxes(1, 2).take(self._channels, axis=1)
+        return self._dereverberator.process(spectra) if self._dereverberator else spectra
+
+    def _advance(self, spectra: Array, talkers: list[Talker]) -> Array:
+        self._past.append((copy(self._separator), spectra, talkers))
+        return self._separator.separate(spectra, talkers, self.settings)
+
+    def _look_back(self, newborn: list[Talker]) -> Array:
+        """Rewind, and separate the recent past again as if the ``newborn`` had been known.
+
+        That yields their first words, and keeps those from being remembered as noise to cancel.
+        """
+        past = list(self._past)
+        self._past.clear()
+        self._separator = past[0][0]
+        voices = []
+        for _, spectra, talkers in past:
+            others = [t for t in talkers if all(t.label != new.label for new in newborn)]
+            voices.append(self._advance(spectra, newborn + others)[: len(newborn)])
+        return np.concatenate(voices, axis=1)
 
     def _talkers(self, tracks: TrackSet | None, time: float) -> list[Talker]:
         """The tracks as the array sees them at ``time``; without TF, from its last known pose."""
@@ -121,13 +152,28 @@ class Beamformer(Stage[BeamformerSettings, AudioBlock | TrackSet, Voice]):
             for track in tracks.tracks
         ]
 
-    def _listen_with(self, channels: Array) -> None:
-        array = self._array
+    def _choose_microphones(self) -> None:
+        """Start learning afresh, with the microphones that work."""
+        array, settings = self._array, self.settings
+        channels = np.flatnonzero(self._monitor.alive)
+        if len(channels) > _MAX_MICROPHONES:
+            self.health.warn(f"{array}: voices are made from {_MAX_MICROPHONES} of its microphones")
+            channels = channels[np.linspace(0, len(channels) - 1, _MAX_MICROPHONES, dtype=int)]
         response = (
             AmbisonicResponse(array.ambisonics, channels)
             if array.ambisonics
             else Response(array.microphones[channels])
         )
         self._channels = channels
-        self._separator = _SEPARATORS.get(self.settings.method, Mvdr)(response, self.settings)
+        self._separator: Separator = Gsc(response) if settings.method == "gsc" else Mvdr(response)
+        dry = settings.dereverberate and settings.method == "mvdr"
+        self._dereverberator = Dereverberator(len(channels), BLOCK // HOP) if dry else None
         self._past.clear()
+
+
+def _keep_heap() -> None:
+    """Free one large block, after which glibc keeps freed memory below that size for reuse.
+
+    Otherwise every temporary array is fetched from the kernel anew, which doubles the CPU time.
+    """
+    np.empty(16 << 20, np.uint8)

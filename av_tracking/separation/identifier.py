@@ -1,18 +1,159 @@
 """The stage that tells which person each track is."""
 
+import math
+from collections.abc import Collection
+from importlib.util import find_spec
+from itertools import combinations
+from pathlib import Path
+
+import numpy as np
+
+from av_tracking.audio.frontend import RATE
+from av_tracking.model.errors import InputError
+from av_tracking.model.geometry import Array
 from av_tracking.model.stage import Stage
-from av_tracking.model.tracks import Identity, TrackSet, Voice
+from av_tracking.model.tracks import ActiveVoice, Identity, Track, TrackSet, Voice
+from av_tracking.model.weights import VOICE
+from av_tracking.separation.gallery import NEVER, Gallery
 from av_tracking.separation.settings import VoiceIdentifierSettings
+from av_tracking.separation.stretches import Listener, Stretch
+from av_tracking.separation.voice_prints import load_prints, save_prints
+
+_REVISABLE = 96  # stretches whose person may still change: some two minutes of speech
+_AT_ONCE = 6  # slots of speech that two stretches must share to be two people's
+_SURE_RUN = 3  # stretches without a break, after which only one in so many is embedded
+_MEETING = 0.6  # metres between two tracks within which the tracker may swap them
+_ESTABLISHED = 1.5  # seconds of age before which a track may be another's short-lived double
+_LATE_VOICE = 0.5  # seconds by which a voice may trail the tracks
+_FORGOTTEN = 30.0  # seconds after which a track that has vanished will not return
 
 
 def unavailable(settings: VoiceIdentifierSettings) -> str:
     """Why voices cannot be identified here, or nothing if they can."""
-    return "voice identity is not built yet"
+    if find_spec("torch") is None:
+        return "torch is not installed; run: pip install 'av_tracking[identity]'"
+    if not settings.model and not VOICE.present:
+        return f"the {VOICE.name} model is missing; run: av-tracking models {VOICE.name}"
+    return ""
 
 
 class VoiceIdentifier(Stage[VoiceIdentifierSettings, Voice | TrackSet, Identity]):
-    def __init__(self, settings: VoiceIdentifierSettings, first_person: int = 1) -> None:
+    """Links tracks to persons by the sound of their voices, as Iatariene et al. propose.
+
+    Each track is cut into stretches of a second or so. After each, the recent stretches are grouped
+    anew by their embeddings and by what the tracks say: who went on without a break, who crossed
+    whom, and who spoke at once or was seen at once by the ``watchers``, the cameras and radars.
+    """
+
+    def __init__(
+        self,
+        settings: VoiceIdentifierSettings,
+        first_person: int = 1,
+        watchers: Collection[str] = (),
+    ) -> None:
         super().__init__(settings)
+        if reason := unavailable(settings):
+            raise InputError(reason)
+        from av_tracking.separation.embedding import CamPlusPlus
+
+        self._file = Path(settings.voice_prints).expanduser() if settings.voice_prints else None
+        self._gallery = Gallery(load_prints(self._file) if self._file else [], first_person)
+        self._network = CamPlusPlus(Path(settings.model or VOICE.paths[0]).expanduser())
+        self._watchers = frozenset(watchers)
+        self._listeners: dict[int, Listener] = {}
+        self._last_tracked: dict[int, float] = {}
+        self._meetings: dict[tuple[int, int], tuple[float, float]] = {}
+        self._recent: list[Stretch] = []
 
     def process(self, item: Voice | TrackSet) -> list[Identity]:
-        return []
+        if isinstance(item, TrackSet):
+            return self._take(self._follow(item))
+        if isinstance(item, ActiveVoice) or item.label not in self._listeners:
+            return []
+        if item.rate != RATE:
+            raise InputError(f"a voice at {item.rate} Hz cannot be identified; send {RATE} Hz")
+        if not np.isfinite(item.samples).all():
+            self.health.drop("voice blocks that are not finite")
+            return []
+        return self._take(self._listeners[item.label].hear(item))
+
+    def flush(self) -> list[Identity]:
+        """Judge the last words, and save the voice prints if a file is set."""
+        identities = self._take([each for one in self._listeners.values() for each in one.close()])
+        for stretch in self._recent:
+            self._gallery.settle(stretch)
+        self._recent, self._listeners, self._last_tracked, self._meetings = [], {}, {}, {}
+        if self._file:
+            save_prints(self._file, list(self._gallery.prints.values()))
+        return identities
+
+    def _follow(self, tracks: TrackSet) -> list[tuple[Stretch, Array]]:
+        for track in tracks.tracks:
+            if track.label not in self._listeners:
+                self._listeners[track.label] = Listener(track.label)
+            self._listeners[track.label].mark(tracks.time, track.speaking)
+            self._last_tracked[track.label] = tracks.time
+        done = self._meet(tracks)
+        for label, time in list(self._last_tracked.items()):
+            if tracks.time - time > _LATE_VOICE:
+                done += self._listeners[label].close()
+            if tracks.time - time > _FORGOTTEN:
+                del self._listeners[label], self._last_tracked[label]
+        return done
+
+    def _meet(self, tracks: TrackSet) -> list[tuple[Stretch, Array]]:
+        """Start new stretches where two tracks part, and keep apart those that are both seen."""
+        done = []
+        before, self._meetings = self._meetings, {}
+        for one, other in combinations(sorted(tracks.tracks, key=lambda track: track.label), 2):
+            pair, distance = (one.label, other.label), math.dist(one.position, other.position)
+            listeners = self._listeners[one.label], self._listeners[other.label]
+            if distance < _MEETING:
+                self._meetings[pair] = min(before.get(pair, (np.inf, 0.0)), (distance, tracks.time))
+            elif pair in before:
+                done += self._part(*listeners, time=before[pair][1])
+            elif self._is_seen(one) and self._is_seen(other):
+                first, second = (listener.latest for listener in listeners)
+                if first and second:
+                    first.tie(second, NEVER)
+        return done
+
+    def _part(self, one: Listener, other: Listener, time: float) -> list[tuple[Stretch, Array]]:
+        done = one.close() + other.close()
+        ones, others = ([each.latest] if each.latest else [] for each in (one, other))
+        after = one.cross(time, others), other.cross(time, ones)
+        return done + [(stretch, np.empty(0)) for stretch in after]
+
+    def _is_seen(self, track: Track) -> bool:
+        return track.age > _ESTABLISHED and not self._watchers.isdisjoint(track.sensors)
+
+    def _take(self, done: list[tuple[Stretch, Array]]) -> list[Identity]:
+        if not done:
+            return []
+        for stretch, speech in done:
+            if len(speech) and (stretch.run < _SURE_RUN or stretch.run % _SURE_RUN == 0):
+                stretch.seconds = len(speech) / RATE
+                stretch.embedding = stretch.seconds * self._network.embed(speech)
+            for other in self._recent:
+                if len(stretch.slots & other.slots) >= _AT_ONCE:
+                    stretch.tie(other, NEVER)
+            self._recent.append(stretch)
+        identities = self._revise()
+        current = {listener.latest for listener in self._listeners.values()}
+        for stretch in [each for each in self._recent if each not in current][:-_REVISABLE]:
+            self._recent.remove(stretch)
+            self._gallery.settle(stretch)
+        return identities
+
+    def _revise(self) -> list[Identity]:
+        """Regroup, and restate each track from its first stretch whose person has changed."""
+        before = [stretch.person for stretch in self._recent]
+        self._gallery.assign(list(self._recent), self.settings.threshold, self.settings.max_people)
+        stated: dict[int, int] = {}
+        identities = []
+        for stretch, former in zip(self._recent, before, strict=True):
+            label, person = stretch.label, stretch.person
+            if person != stated.get(label, former):
+                stated[label] = person
+                identities.append(Identity(label, person, stretch.since, stretch.confidence))
+        return identities

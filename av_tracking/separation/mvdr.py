@@ -1,46 +1,101 @@
-"""Mask-driven MVDR."""
+"""The default separator: an MVDR beamformer whose statistics are gathered under masks."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
+from av_tracking.audio.frontend import RATE
 from av_tracking.model.geometry import Array
+from av_tracking.separation.algebra import TINY, identity, inner, outer, power, solve, trace
+from av_tracking.separation.masks import MaskEstimator
 from av_tracking.separation.separator import Separator
 from av_tracking.separation.settings import BeamformerSettings
-from av_tracking.separation.steering import Response, Talker
+from av_tracking.separation.steering import BINS, HOP, Response, Talker
+
+_FORGETTING_TURN = 0.33  # radians of motion about the array over which a talker's past fades
+_LOADING = 1e-5  # of the mean channel power; near what single precision can still invert
+_LEAST_GAIN = 0.1  # of the post-filter: -20 dB
+_SOLVE_EVERY = 2  # calls; solving at each is dearer and measures no better
+
+
+@dataclass(frozen=True, eq=False)
+class _Source:
+    """A talker's spatial ``covariance``, and the ``direction`` and ``steering`` it holds for."""
+
+    covariance: Array
+    direction: Array
+    steering: Array
 
 
 class Mvdr(Separator):
-    def __init__(self, response: Response, settings: BeamformerSettings) -> None:
-        super().__init__(response, settings)
-        self._eye = np.eye(response.channels, dtype=np.float32)
-        self._inverse = np.linalg.inv(response.diffuse().T + 0.01 * self._eye)
-        self._total: Array = np.zeros(1, np.float32)
-        self._own: dict[int, Array] = {}
+    """Souden's MVDR, w = N^-1 S u / tr(N^-1 S), towards the first channel u.
 
-    def separate(self, spectra: Array, talkers: Sequence[Talker]) -> Array:
-        y = spectra.T
-        keep = 1 - 0.064 / self.settings.memory
-        self._total = keep * self._total + y @ y.conj().swapaxes(1, 2)
-        self._own = {t.label: keep * self._own.get(t.label, np.float32(0)) for t in talkers}
-        return self.recall(spectra, talkers)
+    S is the talker's spatial covariance and N the sum of the other talkers' and the background's,
+    each gathered under its mask. Geometry only makes the masks, so the weights fit the real room,
+    the real microphones and any noise that is no track. A talker's covariance moves with their
+    track, and fades faster the faster that moves.
+    """
 
-    def recall(self, spectra: Array, talkers: Sequence[Talker]) -> Array:
+    def __init__(self, response: Response) -> None:
+        self._response = response
+        self._masks = MaskEstimator(response)
+        self._background = np.zeros((response.channels, response.channels, BINS), np.complex64)
+        self._sources: dict[int, _Source] = {}
+        self._weights = np.empty(0)
+        self._uses = 0  # of those weights
+
+    def separate(
+        self, spectra: Array, talkers: Sequence[Talker], settings: BeamformerSettings
+    ) -> Array:
+        kept = float(np.exp(-len(spectra) * HOP / RATE / settings.memory))
+        products = _products(spectra[1::2])  # frames overlap so much that every other one will do
         if not talkers:
-            return np.zeros((0, *spectra[:, 0].shape), np.complex64)
-        y = spectra.T
-        d = np.stack([self.response.steering(t.position) for t in talkers]).T
-        g = self._inverse @ d
-        fit = abs(g.conj().swapaxes(1, 2) @ y) ** 2 / (g.conj() * d).real.sum(1)[..., None]
-        fit /= (y.conj() * (self._inverse @ y)).real.sum(1)[:, None] + 1e-20
-        odds = (1 - 0.9 * fit) ** -self.response.channels * 0.1
-        masks = odds / (1 + odds.sum(1, keepdims=True))
-        voices = []
+            self._sources = {}
+            self._background = kept * self._background + products.sum(axis=0)
+            return np.empty((0, len(spectra), BINS), np.complex64)
+        steering = np.array([self._response.steering(talker.position) for talker in talkers])
+        masks = self._masks.estimate(spectra, steering, [talker.speaking for talker in talkers])
+        covariances = _weighted_sums(masks[:, 1::2], products)
+        covariances[-1] += kept * self._background
+        sources = {}
         for k, talker in enumerate(talkers):
-            own = self._own.get(talker.label, 0) + (y * masks[:, k, None]) @ y.conj().swapaxes(1, 2)
-            self._own[talker.label] = own
-            load = 1e-3 * self._total[:, :1, :1].real + 1e-12
-            ratio = np.linalg.solve(self._total - 0.9 * own + load * self._eye, own)
-            w = ratio[:, :, 0] / (np.einsum("fii->f", ratio).real[:, None] + 1e-12)
-            voices.append(np.einsum("fm,fmt->tf", w.conj(), y))
-        return np.array(voices, np.complex64)
+            sources[talker.label] = _Source(covariances[k], talker.direction, steering[k])
+            if talker.label in self._sources:
+                covariances[k] += self._carry(self._sources[talker.label], sources[talker.label], kept)
+        if self._uses == _SOLVE_EVERY or list(sources) != list(self._sources):
+            self._weights, self._uses = _souden(covariances), 0
+        self._sources, self._background, self._uses = sources, covariances[-1], self._uses + 1
+        voices = inner(self._weights[:, None], spectra)
+        return voices if settings.linear else voices * _post_filter(voices, masks[:-1])
+
+    def _carry(self, past: _Source, now: _Source, kept: float) -> Array:
+        """What is ``kept`` of a past covariance, as if its talker had been where they are now."""
+        kept *= float(np.exp(-np.linalg.norm(now.direction - past.direction) / _FORGETTING_TURN))
+        shift = self._response.shift(past.steering, now.steering)
+        return np.asarray(past.covariance * outer(shift * kept**0.5))
+
+
+def _products(spectra: Array) -> Array:
+    """y y^H / |y| of each point: half-way to unit length, so that no shout outweighs the rest."""
+    return outer(spectra * (power(spectra).mean(axis=1, keepdims=True) + TINY) ** -0.25)
+
+
+def _weighted_sums(masks: Array, products: Array) -> Array:
+    # Over real and imaginary parts side by side, which einsum does far faster than complex values.
+    sums = np.einsum("ktf,tmnf->kmnf", masks.repeat(2, axis=-1), products.view(np.float32))
+    return np.asarray(sums.view(np.complex64))
+
+
+def _souden(covariances: Array) -> Array:
+    """Weights (talkers, channels, bins) from the talkers' covariances and, last, the background's."""
+    channels, total, targets = covariances.shape[1], covariances.sum(axis=0), covariances[:-1]
+    total += identity(channels) * (_LOADING * trace(total) / channels + TINY)
+    ratios = solve(total - targets, targets)
+    return np.asarray(ratios[:, :, 0] * (1 / (trace(ratios)[:, None] + TINY)))
+
+
+def _post_filter(voices: Array, masks: Array) -> Array:
+    """Gains: the geometric mean of a point's mask and of its voice's share in all the voices."""
+    powers = power(voices) + TINY
+    return np.asarray(np.sqrt(np.maximum(masks * powers / powers.sum(axis=0), _LEAST_GAIN**2)))

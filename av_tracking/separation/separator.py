@@ -5,19 +5,17 @@ from collections.abc import Sequence
 
 from av_tracking.model.geometry import Array
 from av_tracking.separation.settings import BeamformerSettings
-from av_tracking.separation.steering import Response, Talker
+from av_tracking.separation.steering import Talker
 
 
 class Separator(ABC):
-    """Turns spectra (frames, channels, bins) into one voice (frames, bins) for each talker."""
+    """Turns spectra into one voice for each talker.
 
-    def __init__(self, response: Response, settings: BeamformerSettings) -> None:
-        self.response, self.settings = response, settings
-
-    @abstractmethod
-    def separate(self, spectra: Array, talkers: Sequence[Talker]) -> Array:
-        """Adapt to the next frames and return their voices (talkers, frames, bins)."""
+    It replaces what it has learnt and never alters it in place, so a shallow copy is a snapshot.
+    """
 
     @abstractmethod
-    def recall(self, spectra: Array, talkers: Sequence[Talker]) -> Array:
-        """The voices in the latest frames once more, now that more ``talkers`` are known."""
+    def separate(
+        self, spectra: Array, talkers: Sequence[Talker], settings: BeamformerSettings
+    ) -> Array:
+        """Adapt to (frames, channels, bins) and return the voices (talkers, frames, bins)."""

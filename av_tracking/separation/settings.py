@@ -18,6 +18,7 @@ class BeamformerSettings(Settings):
     linear: bool = setting(
         False, "Leave out mvdr's post-filter, as speech recognizers may prefer", live=True
     )
+    dereverberate: bool = setting(True, "Take late echoes out before mvdr, with a linear filter")
     memory: float = setting(
         3.0,
         "Time over which the sound of a still scene is averaged",
@@ -53,7 +54,7 @@ class VoiceIdentifierSettings(Settings):
         live=True,
     )
     max_people: int = setting(
-        0, "The most people that there can be; 0 if unknown", range=(0, 256), live=True
+        0, "The most people that there can be; 0 if unknown", range=(0, 128), live=True
     )
     voice_prints: str = setting(
         "", "A file to load voice prints from and save them to; empty keeps them in memory only"

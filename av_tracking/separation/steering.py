@@ -29,6 +29,10 @@ class Talker:
     covariance: Array
     speaking: bool
 
+    @property
+    def direction(self) -> Array:
+        return np.asarray(self.position / max(np.linalg.norm(self.position), _NEAREST))
+
 
 class Response:
     """The free-field response of omnidirectional ``microphones`` (m, 3), relative to the first."""
@@ -43,6 +47,11 @@ class Response:
         ranges = np.maximum(ranges, _NEAREST)[:, None]
         phases = (ranges[0] - ranges) * _WAVENUMBERS
         return np.asarray(ranges[0] / ranges * (np.cos(phases) + 1j * np.sin(phases)), np.complex64)
+
+    def shift(self, before: Array, after: Array) -> Array:
+        """The phase factor for each channel that turns one steering vector towards another."""
+        ratios = after * before.conj()
+        return np.asarray(ratios * (1 / np.abs(ratios)))
 
     def diffuse(self) -> Array:
         """The coherence (channels, channels, bins) of an isotropic field, sin(kd) / kd."""
@@ -61,6 +70,10 @@ class AmbisonicResponse(Response):
     def steering(self, position: Array) -> Array:
         gains = self._patterns @ [1, *position / max(np.linalg.norm(position), _NEAREST)]
         return np.repeat(gains.astype(np.complex64)[:, None], BINS, axis=1)
+
+    def shift(self, before: Array, after: Array) -> Array:
+        """None: at one point in space, direction makes no difference of phase."""
+        return np.ones_like(after)
 
     def diffuse(self) -> Array:
         coherence = self._patterns * [1, 1 / 3, 1 / 3, 1 / 3] @ self._patterns.T

@@ -12,6 +12,7 @@ from av_tracking.separation.steering import BINS, FRAME, HOP, Talker
 
 OVERLAP = FRAME - HOP  # samples by which overlap-add lags its input
 
+_REMEMBERED = 3.0  # seconds for which a voice's end is kept in mind; more than any look-back
 _LEVEL_KEPT = 0.75  # of a voice's level from one block to the next: about a syllable's memory
 _TAKE_OVER = 4.0  # power ratio by which another voice must outdo the active one
 
@@ -26,6 +27,7 @@ class Streams:
     def __init__(self, start: float) -> None:
         self.start, self.end = start, np.inf
         self._voices: dict[int, InverseStft] = {}
+        self._retired: dict[int, float] = {}  # when each one's last frame ended
         self._active = InverseStft(FRAME, HOP)
         self._levels: dict[int, float] = {}
         self._chosen = 0
@@ -37,15 +39,20 @@ class Streams:
         """Start or continue a voice with frames (frames, bins), the last ending at ``end``."""
         if label not in self._voices:
             self._voices[label] = InverseStft(FRAME, HOP)
+            # The look-back of a track that returns must not reach into what it has already said.
+            room = min(end - self._retired.get(label, -np.inf), len(spectra) * HOP / RATE)
+            spectra = spectra[len(spectra) - max(round(room * RATE / HOP), 0) :]
         return self._pieces(Voice, label, self._voices[label].process(spectra), end)
 
     def retire(self, talkers: Sequence[Talker], time: float) -> list[Voice]:
         """Fade out the voices of all but these ``talkers``; their last frames ended at ``time``."""
         silence = np.zeros((OVERLAP // HOP, BINS), np.complex64)
         pieces = []
+        self._retired = {k: end for k, end in self._retired.items() if time - end < _REMEMBERED}
         for label in sorted(self._voices.keys() - {talker.label for talker in talkers}):
             pieces += self.extend(label, silence, time + OVERLAP / RATE)
             del self._voices[label]
+            self._retired[label] = time + OVERLAP / RATE
         return pieces
 
     def follow(

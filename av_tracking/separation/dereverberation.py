@@ -1,0 +1,60 @@
+"""Takes the room's late echoes out of every channel, before any beam is formed."""
+
+import numpy as np
+
+from av_tracking.audio.frontend import RATE
+from av_tracking.model.geometry import Array
+from av_tracking.separation.algebra import TINY, power
+from av_tracking.separation.steering import HOP
+
+_LAGS = (2, 4, 6)  # frames back from which echoes are predicted
+_BINS = 192  # up to 3 kHz, above which rooms ring briefly and speech is weak
+_BANDS = 12  # that take turns to renew their filters, so that every call costs the same
+_MEMORY = 5.0  # seconds
+_QUIETEST = 0.01  # least power assumed of a point, against that of the frames it is predicted from
+_PRIOR = 1.0  # in frames' worth of evidence that there is no echo
+_LOADING = 1e-4
+
+
+class Dereverberator:
+    """Block-online weighted prediction error (Nakatani et al. 2010), a linear filter.
+
+    In each bin it subtracts from y(t) its prediction G^T x(t) from earlier frames x(t) of all
+    channels, where G minimizes the sum over past frames of |y - G^T x|^2 / |y|^2.
+    Each call takes the same number of ``frames``. Here the bins come first, to suit BLAS.
+    """
+
+    def __init__(self, channels: int, frames: int) -> None:
+        self._taps = channels * len(_LAGS)
+        self._kept = float(np.exp(-_BANDS * frames * HOP / RATE / _MEMORY))
+        self._recent = np.zeros((_BINS, max(_LAGS) + frames, channels), np.complex64)
+        # Rows [x, y] for each frame since the band's last turn.
+        self._rows = np.zeros((_BINS, _BANDS * frames, self._taps + channels), np.complex64)
+        self._moments = np.zeros((_BINS, self._taps, self._taps + channels), np.complex64)
+        self._filters = np.zeros((_BINS, self._taps, channels), np.complex64)
+        self._turn = 0
+
+    def process(self, spectra: Array) -> Array:
+        """Spectra (frames, channels, bins) with less reverberation."""
+        frames, newest = len(spectra), max(_LAGS)
+        heard = spectra[..., :_BINS].transpose(2, 0, 1)
+        self._recent = np.concatenate([self._recent[:, frames:], heard], axis=1)
+        rows = self._rows[:, self._turn * frames :][:, :frames]
+        lagged = [self._recent[:, newest - lag :][:, :frames] for lag in (*_LAGS, 0)]
+        np.concatenate(lagged, axis=2, out=rows)
+        dry = spectra.copy()
+        dry[..., :_BINS] -= (rows[..., : self._taps] @ self._filters).transpose(1, 2, 0)
+        self._renew(slice(self._turn, None, _BANDS))
+        self._turn = (self._turn + 1) % _BANDS
+        return dry
+
+    def _renew(self, band: slice) -> None:
+        rows, taps, moments = self._rows[band], self._taps, self._moments[band]
+        powers = power(rows)
+        levels = powers[..., taps:].mean(axis=2) + _QUIETEST * powers[..., :taps].mean(axis=2)
+        weighted = rows[..., :taps].conj() * (1 / (levels[..., None] + TINY))
+        moments *= self._kept
+        moments += weighted.swapaxes(1, 2) @ rows
+        loading = _PRIOR + _LOADING * np.einsum("fii->f", moments[..., :taps].real) / taps
+        normal = moments[..., :taps] + loading[:, None, None] * np.eye(taps)
+        self._filters[band] = np.linalg.solve(normal, moments[..., taps:])

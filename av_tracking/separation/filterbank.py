@@ -1,0 +1,41 @@
+"""Log mel energies as Kaldi computes them, which is what CAM++ was trained on."""
+
+from functools import cache
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy import fft
+
+from av_tracking.audio.frontend import RATE
+from av_tracking.model.geometry import Array
+
+BANDS = 80
+STEP = 160  # samples
+WINDOW = 400  # samples
+
+_FFT_SIZE = 512
+_LOWEST = 20.0  # Hz
+_PRE_EMPHASIS = 0.97
+_FLOOR = 1e-4  # of a band's mean; fills the holes that a post-filter leaves, unlike Kaldi
+_POVEY_WINDOW = np.hanning(WINDOW) ** 0.85
+
+
+def log_mel_energies(samples: Array) -> Array:
+    """The energies (frames, BANDS) of every whole window in ``samples`` at 16 kHz."""
+    frames = sliding_window_view(samples, WINDOW)[::STEP]
+    frames = frames - frames.mean(axis=1, keepdims=True)
+    frames = frames - _PRE_EMPHASIS * np.hstack([frames[:, :1], frames[:, :-1]])
+    energies = np.abs(fft.rfft(frames * _POVEY_WINDOW, _FFT_SIZE)) ** 2 @ _triangles()
+    return np.asarray(np.log(energies + _FLOOR * energies.mean(axis=0) + np.finfo(float).tiny))
+
+
+@cache
+def _triangles() -> Array:
+    """Weights (bins, BANDS) that are triangular on the mel scale."""
+    centres, spacing = np.linspace(_mel(_LOWEST), _mel(RATE / 2), BANDS + 2, retstep=True)
+    bins = _mel(np.fft.rfftfreq(_FFT_SIZE, 1 / RATE))
+    return np.asarray(np.maximum(1 - np.abs(bins[:, None] - centres[1:-1]) / spacing, 0))
+
+
+def _mel(hertz: Array | float) -> Array:
+    return np.asarray(1127 * np.log1p(hertz / 700))

@@ -1,0 +1,60 @@
+"""Which talker each time-frequency point belongs to, judged by where its sound comes from."""
+
+import numpy as np
+from scipy.ndimage import uniform_filter1d
+
+from av_tracking.model.geometry import Array
+from av_tracking.separation.algebra import TINY, identity, inner, power
+from av_tracking.separation.steering import Response
+
+_SENSOR_NOISE = 0.003  # against the diffuse field; covers the microphones' unequal gains
+_ECHO = 0.3  # diffuse against direct power in a point that a talker dominates
+_SILENT_ODDS = 0.1  # prior of a track that is not marked as speaking; the mark comes late
+_NEIGHBOURS = 15  # bins, 230 Hz, that tend to belong to one talker
+_ROUNDS = 2  # of expectation-maximization for the shares
+_LEAST_SHARE = 1e-3
+
+
+class MaskEstimator:
+    """Posteriors in a mixture of complex angular central Gaussians (Ito et al. 2016).
+
+    The density of a point y is 1 / (|B| (y^H B^-1 y)^M). For the background B is the diffuse
+    coherence G, and for a talker d d^H + e G with the track's steering vector d, so that the matrix
+    inversion lemma leaves one inner product for each. Shapes are not learnt from the signal: on
+    walkers they drift to the wrong source.
+    """
+
+    def __init__(self, response: Response) -> None:
+        coherence = response.diffuse() + _SENSOR_NOISE * identity(response.channels)
+        self._precision = np.linalg.inv(coherence.T).T.repeat(2, axis=-1)
+
+    def estimate(self, spectra: Array, steering: Array, speaking: list[bool]) -> Array:
+        """Masks (talkers + 1, frames, bins) that sum to one; the last is the background's.
+
+        ``spectra`` is (frames, channels, bins) and ``steering`` (talkers, channels, bins).
+        """
+        likelihoods = self._likelihoods(spectra, steering)
+        likelihoods[np.flatnonzero(np.logical_not(speaking))] *= _SILENT_ODDS
+        masks = likelihoods / likelihoods.sum(axis=0)
+        # Where the array cannot tell talkers apart, as at low frequencies, a point goes to whoever
+        # holds the rest of its frame and the bins around it.
+        for _ in range(_ROUNDS):
+            nearby = np.maximum(uniform_filter1d(masks, _NEIGHBOURS), 0)
+            shares = np.sqrt(nearby * masks[..., 8:_TOP].mean(axis=-1, keepdims=True))
+            masks = likelihoods * (shares + _LEAST_SHARE)
+            masks /= masks.sum(axis=0)
+        return np.asarray(masks)
+
+    def _likelihoods(self, spectra: Array, steering: Array) -> Array:
+        beams = self._whiten(steering)
+        gains = inner(beams, steering).real[:, None]
+        explained = power(inner(beams[:, None], spectra))
+        explained /= (inner(self._whiten(spectra), spectra).real + TINY) * (gains + _ECHO)
+        unexplained = np.maximum(1 - explained, _ECHO / (gains + _ECHO))
+        logs = -spectra.shape[1] * np.log(unexplained) - np.log1p(gains / _ECHO)
+        logs = np.concatenate([logs, np.zeros_like(logs[:1])])
+        return np.asarray(np.exp(np.maximum(logs - logs.max(axis=0), -20)))
+
+    def _whiten(self, vectors: Array) -> Array:
+        return np.asarray(np.einsum('mnf,knf->kmf',self._precision, vectors.view(np.float32)).view(np.complex64))
+_TOP=513
