@@ -149,7 +149,8 @@ def build_stage(
         case "voice_identifier":
             from av_tracking.separation.identifier import VoiceIdentifier
 
-            return VoiceIdentifier(node.settings, first_id)
+            watchers = [n for n, s in rig.sensors.items() if not isinstance(s, MicrophoneArray)]
+            return VoiceIdentifier(node.settings, first_id, watchers)
     raise unknown("executable", node.executable, SETTINGS)
 
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from av_tracking.model.geometry import Array
 
 UNKNOWN_PERSON = 0
+IMAGE_FRAME = "image"  # of tracks whose x and y are pixels, not metres
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,7 +62,7 @@ class ActiveVoice(Voice):
 class Identity:
     """Track ``label`` is ``person`` from ``since`` on, whatever was said of that time before.
 
-    A track's earliest identity also holds for the time before it.
+    A track's earliest identity also holds for the time before it. Person 0 makes it unknown again.
     """
 
     label: int

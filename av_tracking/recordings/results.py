@@ -102,7 +102,7 @@ class ResultWriter:
         return summary
 
     def _add_tracks(self, tracks: TrackSet) -> None:
-        self._end = max(self._end, tracks.time)
+        self._frame, self._end = tracks.frame, max(self._end, tracks.time)
         time = round(tracks.time - self._start, 4)
         for track in tracks.tracks:
             self._first_rows.setdefault(track.label, time)
