@@ -74,9 +74,12 @@ class Filter(ABC):
         if scan.modality == Modality.AUDIO and scan.kind in (Kind.DIRECTION, Kind.CONE):
             biases = slice(self._size, self._size + 2)
             self._size = biases.stop
+        # Whoever is silent for one array is so for all.
+        chains = [slot.chain for slot in self.slots.values() if slot.modality == Modality.AUDIO]
+        chain = chains[0] if chains and scan.modality == Modality.AUDIO else len(self.slots)
         self._traits.append(TRAITS[scan.modality])
         self.components.add_sensor(self._traits[-1].settled, self._size)
-        self.slots[scan.sensor] = Slot(len(self.slots), scan.modality, biases)
+        self.slots[scan.sensor] = Slot(len(self.slots), chain, biases, scan.modality)
         return self.slots[scan.sensor]
 
     def _age(self, seconds: float) -> None:
@@ -129,5 +132,5 @@ class Filter(ABC):
         return born
 
     def _mark_seen(self, components: Components, look: Look) -> None:
-        components.visibility[:, look.slot.index] = 1.0
+        components.visibility[:, look.slot.chain] = 1.0
         components.seen[:, look.slot.index] = self.time

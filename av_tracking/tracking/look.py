@@ -38,11 +38,12 @@ class Viewpoint:
 
 @dataclass(frozen=True)
 class Slot:
-    """A sensor's place in a filter: its column of the tables, and its biases in the state."""
+    """A sensor's place in a filter: its columns of ``seen``, ``visibility`` and the state."""
 
     index: int
-    modality: Modality
+    chain: int
     biases: slice | None
+    modality: Modality
 
 
 class Look:

@@ -119,9 +119,9 @@ class MixtureFilter(Filter):
         confine(self.components.means, self.components.covariances, self.bounds)
 
     def _take(self, look: Look, people: Array, last: bool) -> None:
-        prior, sensor, floor = self.components, look.slot.index, self.reduction.floor
+        prior, chain, floor = self.components, look.slot.chain, self.reduction.floor
         exposed = detection.exposure(look, prior.means, people)
-        probability = exposed * prior.visibility[:, sensor]
+        probability = exposed * prior.visibility[:, chain]
         innovations = Innovations(look, prior.means, prior.covariances, self.reduction.gate)
         parents, measurements = innovations.parents, innovations.measurements
         found = prior.existence * probability
@@ -150,8 +150,8 @@ class MixtureFilter(Filter):
         stayed = (weights[:count] * existence > floor).nonzero()[0]
         missed = prior[stayed]
         missed.existence = existence[stayed]
-        missed.visibility[:, sensor] = detection.missed(
-            missed.visibility[:, sensor], exposed[stayed]
+        missed.visibility[:, chain] = detection.missed(
+            missed.visibility[:, chain], exposed[stayed]
         )
         taken = (weights[count:unassigned] > floor).nonzero()[0]
         newborn, causes = self._newborn(update, weights[unassigned:])

@@ -69,11 +69,11 @@ class SmcPhdFilter(Filter):
         self._keep(np.sort(heaviest[masses[heaviest] > FLOOR]))
 
     def _take(self, look: Look, people: Array) -> None:
-        components, sensor = self.components, look.slot.index
+        components, chain = self.components, look.slot.chain
         gated = Innovations(look, components.means, components.covariances, GATE)
         owners, measurements = gated.parents, gated.measurements
         exposed = detection.exposure(look, components.means, people)
-        found = components.existence * exposed * components.visibility[:, sensor]
+        found = components.existence * exposed * components.visibility[:, chain]
         if look.scan.modality == Modality.AUDIO and isinstance(look.chart, Polar):
             self._relocate(look, owners, measurements)
             if len(look):
@@ -90,9 +90,9 @@ class SmcPhdFilter(Filter):
         missed = (1 - detected) * (components.existence - found) / (1 - found)
         components.existence = detected + missed + 1e-300
         shares = detected / components.existence
-        unseen = detection.missed(components.visibility[:, sensor], exposed)
-        components.visibility[:, sensor] = shares + (1 - shares) * unseen
-        components.seen[shares > 0.5, sensor] = self.time
+        unseen = detection.missed(components.visibility[:, chain], exposed)
+        components.visibility[:, chain] = shares + (1 - shares) * unseen
+        components.seen[shares > 0.5, look.slot.index] = self.time
 
         pairs = clustered[owners, measurements]
         which, weights = owners[pairs], likelihoods[pairs]
