@@ -9,7 +9,7 @@ import numpy as np
 from av_tracking.model.geometry import Array, spherical
 from av_tracking.model.scans import Kind
 
-_THIN = 0.05  # of the longest extent; an array that is thinner along an axis is blind along it
+_THIN = 0.1  # of the longest extent; an array that is thinner along an axis is blind along it
 _LEAST_HEIGHT = 0.3  # out of the array's line or plane, to keep the slopes of angles finite there
 
 
@@ -52,7 +52,7 @@ class Aperture:
 
     def confine(self, points: Array) -> Array:
         """The nearest points (..., rank) that are directions."""
-        length = np.sqrt(np.einsum("...i,...i", points, points))[..., None]
+        length = np.sqrt(squared_norms(points))[..., None]
         return points / np.maximum(length, 1e-9 if self.rank == 3 else 1.0)
 
     def directions(self, points: Array) -> Array:
@@ -90,8 +90,12 @@ class Aperture:
         return values, covariances
 
 
+def squared_norms(vectors: Array) -> Array:
+    return np.asarray(np.einsum("...i,...i", vectors, vectors))
+
+
 def _height(points: Array) -> Array:
-    return np.sqrt(np.maximum(1 - (points**2).sum(axis=-1, keepdims=True), 0))
+    return np.sqrt(np.maximum(1 - squared_norms(points), 0))[..., None]
 
 
 def _ring(radius: float, height: float, spacing: float) -> Array:

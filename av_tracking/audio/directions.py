@@ -3,19 +3,21 @@
 from collections.abc import Sequence
 
 import numpy as np
+from scipy.spatial.distance import pdist
 
 from av_tracking.audio.activity import DirectionalActivity, SpeechDetector
+from av_tracking.audio.aperture import squared_norms
 from av_tracking.audio.base import Localizer
 from av_tracking.audio.frontend import RATE, Signal
 from av_tracking.audio.intensity import IntensityVoter
 from av_tracking.audio.microphones import MicrophoneMonitor
-from av_tracking.audio.peaks import PeakFinder
+from av_tracking.audio.peaks import PeakFinder, Peaks
 from av_tracking.audio.salience import Salience
 from av_tracking.audio.sectors import excluded
 from av_tracking.audio.settings import AudioLocalizerSettings
 from av_tracking.audio.srp import SrpVoter
 from av_tracking.audio.stft import Stft, root_hann
-from av_tracking.audio.votes import BAND, FRAME, HOP, LOOK, PERIOD
+from av_tracking.audio.votes import BAND, FRAME, HOP, LOOK, PERIOD, Voter
 from av_tracking.model.errors import InputError
 from av_tracking.model.geometry import Array, Pose
 from av_tracking.model.health import Health
@@ -23,13 +25,13 @@ from av_tracking.model.rig import MicrophoneArray, Rig
 from av_tracking.model.scans import Modality, Scan
 from av_tracking.model.transforms import Mount
 
-_DETECTION_PROBABILITY = 0.75
+_DETECTION_PROBABILITY = 0.75  # in one look, of someone in the middle of an utterance
 _CLUTTER_RATE = 0.03
-_SMALLEST, _LARGEST = 0.005, 3.0  # m across, of an array that can tell directions
+_NARROWEST, _WIDEST = 0.005, 3.0  # m between the farthest microphones of a compact array
 
 
 class DirectionLocalizer(Localizer):
-    """Salient bins vote for directions, votes gather into peaks, and peaks are tested for speech."""
+    """One scan for every ``PERIOD`` of one array's sound."""
 
     def __init__(
         self,
@@ -42,7 +44,6 @@ class DirectionLocalizer(Localizer):
         (self._array,) = arrays
         self._monitor = MicrophoneMonitor(self._array, health)
         self._detector = SpeechDetector()
-        self._use(self._monitor.alive)
         self._restart()
 
     def process(self, sensor: str, signal: Signal) -> list[Scan]:
@@ -53,52 +54,78 @@ class DirectionLocalizer(Localizer):
         ends = range(LOOK, len(stream) + 1, LOOK)
         self._pending = stream[len(ends) * LOOK :]
         mount = self.rig.mount(self._array, signal.frame)
-        return [self._scan(stream[end - LOOK : end], start + end / RATE, mount) for end in ends]
+        return [
+            scan
+            for end in ends
+            if (scan := self._scan(stream[end - LOOK : end], start + end / RATE, mount)) is not None
+        ]
 
     def _restart(self) -> None:
         channels = len(self._array.microphones)
         self._stft = Stft(FRAME, HOP, channels, root_hann(FRAME) ** 2)
         self._pending = np.empty((0, channels), np.float32)
-        self._salience = Salience()
+        self._listener: _Listener | None = None
 
-    def _use(self, alive: Array) -> None:
-        """Set up for the microphones that work."""
-        array = self._array
-        self._channels = np.flatnonzero(alive)
-        self._voter = (
-            IntensityVoter(array.ambisonics)
-            if array.ambisonics
-            else SrpVoter(array.microphones[alive])
-        )
-        up = (array.pose or Pose()).rotation[2]
-        self._finder = PeakFinder(self._voter.aperture, self._voter.spread, up)
-        self._activity = DirectionalActivity(self._voter, self._detector)
-
-    def _scan(self, samples: Array, time: float, mount: Mount) -> Scan:
+    def _scan(self, samples: Array, time: float, mount: Mount) -> Scan | None:
+        """None if too few microphones work, so that the array counts as absent, not as quiet."""
         frames = self._stft.process(samples)
         if self._monitor.update(frames, PERIOD):
-            self._use(self._monitor.alive)
-        spectra = frames.swapaxes(0, 1)[BAND].take(self._channels, axis=2)
-        parts = spectra.view(np.float32)
-        power = np.einsum("bfc,bfc->bf", parts, parts) / len(self._channels)
-        salience = self._salience.weigh(power, steady_sounds=not self.settings.speech_only)
-        peaks = self._finder.find(*self._voter.vote(spectra, salience))
-
-        aperture = self._voter.aperture
-        wanted = ~excluded(aperture, peaks.directions, self.settings.excluded_sectors)
-        if self.settings.speech_only:
-            wanted = self._activity.speech(spectra, peaks.points, wanted)
-        chosen = np.flatnonzero(wanted)[: self.settings.max_sources]
+            self._listener = None
+        channels = self._monitor.alive.nonzero()[0]
+        if len(channels) < 2:
+            return None
+        if self._listener is None:
+            voter = _voter(self._array, channels, self.settings.method)
+            up = (self._array.pose or Pose()).rotation[2]
+            self._listener = _Listener(voter, up, self._detector)
+        spectra = frames.swapaxes(0, 1)[BAND].take(channels, axis=2)
+        peaks, aperture = self._listener.listen(spectra, self.settings), self._listener.aperture
         return Scan(
             self._array.name,
             time,
             Mount(mount.frame, Pose(mount.pose.rotation, mount.pose.to_parent(aperture.centre))),
             Modality.AUDIO,
             aperture.kind,
-            *aperture.measurements(peaks.points[chosen], peaks.errors[chosen]),
+            *aperture.measurements(peaks.points, peaks.errors),
             _DETECTION_PROBABILITY,
             _CLUTTER_RATE,
-            confidences=peaks.confidences[chosen],
+            confidences=peaks.confidences,
             axis=aperture.axis,
             duration=PERIOD,
         )
+
+
+class _Listener:
+    """Salient bins vote for directions, votes gather into peaks, and peaks are tested for speech."""
+
+    def __init__(self, voter: Voter, up: Array, detector: SpeechDetector) -> None:
+        self.aperture, self._voter = voter.aperture, voter
+        self._salience = Salience(voter.bins)
+        self._finder = PeakFinder(voter.aperture, voter.spread, up)
+        self._activity = DirectionalActivity(voter, detector)
+
+    def listen(self, spectra: Array, settings: AudioLocalizerSettings) -> Peaks:
+        """The sources to report in one look's spectra (bins, frames, channels)."""
+        power = squared_norms(spectra[: self._voter.bins].view(np.float32))
+        salience = self._salience.weigh(power, steady_sounds=not settings.speech_only)
+        peaks = self._finder.find(*self._voter.vote(spectra, salience))
+        wanted = ~excluded(self.aperture, peaks.directions, settings.excluded_sectors)
+        if settings.speech_only:
+            wanted = self._activity.speech(spectra, peaks.points, wanted)
+        return peaks[wanted.nonzero()[0][: settings.max_sources]]
+
+
+def _voter(array: MicrophoneArray, channels: Array, method: str) -> Voter:
+    if method == ("srp" if array.ambisonics else "intensity"):
+        kind = "ambisonic channels" if array.ambisonics else "spaced microphones"
+        raise InputError(f"{array}: method {method} does not work on {kind}; use method auto")
+    if array.ambisonics:
+        return IntensityVoter(array.ambisonics)
+    width = pdist(array.microphones[channels]).max()
+    if not _NARROWEST <= width <= _WIDEST:
+        raise InputError(
+            f"{array}: its microphones span {width:.3g} m, and directions need {_NARROWEST} to "
+            f"{_WIDEST:g} m; give their positions in metres"
+            + (", or use method near_field" if width > _WIDEST else "")
+        )
+    return SrpVoter(array.microphones[channels])

@@ -32,8 +32,11 @@ class MicrophoneMonitor:
         if self._array.ambisonics:
             return False
         # The upper bins leave out the offset and hum that a broken channel often still carries.
-        upper = spectra[:, spectra.shape[1] // 16 :: 4]
-        power = (upper.real**2 + upper.imag**2).mean(axis=(0, 1))
+        upper = np.abs(spectra[:, spectra.shape[1] // 16 :: 4])
+        power = np.einsum("fbm,fbm->m", upper, upper) / (upper.shape[0] * upper.shape[1])
+        if power.min() > _REVIVED * power.max() and self.alive.all():
+            self._levels[:] = 0
+            return False
         typical = np.sort(power)[round(0.75 * (len(power) - 1))]
         if typical < _SILENCE:
             return False

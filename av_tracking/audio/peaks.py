@@ -1,22 +1,25 @@
 """Sources as peaks in the density of votes."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from av_tracking.audio.aperture import Aperture
+from av_tracking.audio.aperture import Aperture, squared_norms
 from av_tracking.audio.votes import PERIOD
 from av_tracking.model.geometry import Array
 
 _SHORT, _LONG = np.exp(-PERIOD / np.array([0.3, 1.5]))  # what a look leaves of memories in seconds
-_CELL = 0.8  # spreads between the map's cells
+_CELL = 1.0  # spreads between the map's cells
 _SUMMIT = 2.0  # spreads within which a peak is the highest
 _SURROUND = (2.0, 4.5)  # spreads between which votes are a peak's background
 _APART = 2.5  # spreads between two sources
 _SAME_AZIMUTH = np.radians(15)  # the weaker of two such peaks is the floor's or ceiling's echo
 _SHIFTS = 3  # steps of mean shift
 _MAX_PEAKS = 8
+_LASTING = 0.3
 
 # In votes, of which a clear talker gathers ten or so in a look.
 _VOTE = {1: 0.4, 2: 1.5, 3: 1.7}  # by rank: on a line, chance alone brings many votes together
@@ -26,8 +29,9 @@ _ESTABLISHED = 3.0  # of lead, at which a source is half established
 _LEAST_ODDS = 2.0
 _ODDS = 2.0  # of being a source, for each recent vote of an established one
 
-_ERROR = (0.1, 0.4)  # spreads: what no number of votes removes, and the error of one vote
-_VERTICAL = 3.0  # times larger errors up and down, where the floor and ceiling pull
+_BIAS = 0.24  # of the votes' scatter: the error that no number of them removes
+_VOTE_ERROR = 0.65  # of the same: the error of a peak of one vote
+_VERTICAL = {1: 3.0, 2: 4.5, 3: 2.2}  # by rank: times the error where floor and ceiling pull
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +42,9 @@ class Peaks:
     directions: Array
     errors: Array
     confidences: Array
+
+    def __getitem__(self, index: Array) -> Peaks:
+        return Peaks(*(values[index] for values in vars(self).values()))
 
 
 class PeakFinder:
@@ -63,60 +70,66 @@ class PeakFinder:
         surround = ring * ((diffuse @ kernel) / (diffuse @ ring))
         self._contrast = (kernel - surround).astype(np.float32)
         near = distances < _SUMMIT
-        order = np.argsort(distances, axis=0)[: near.sum(axis=0).max()]
-        self._neighbours = np.where(np.take_along_axis(near, order, axis=0), order, order[0])
+        order = np.argsort(distances, axis=1)[:, : near.sum(axis=1).max()]
+        self._neighbours, self._near = order, np.take_along_axis(near, order, axis=1)
         self._recent, self._lasting, self._lead = np.zeros((3, len(self._cells)), np.float32)
 
     def find(self, points: Array, weights: Array) -> Peaks:
         """Take a look's votes: points (n, rank) and weights (n,)."""
         votes, weights = self._warp(points), _VOTE[self._aperture.rank] * weights
-        places = self._cells[self._summits(self._count(votes, weights))]
+        excess = np.maximum(self._count(votes, weights) @ self._contrast, 0)
+        self._remember(excess)
+        cells, places = self._summits(excess)
         for _ in range(_SHIFTS):
-            shares = np.exp(cdist(places, votes, "sqeuclidean") / -2) * weights
+            distances = cdist(places, votes, "sqeuclidean")
+            shares = np.exp(distances / -2) * weights
             mass = shares.sum(axis=1) + 1e-12
             places = shares @ votes / mass[:, None]
-        cells = self._nearest(places)
         established = self._lead[cells] / (self._lead[cells] + _ESTABLISHED)
         odds = _ODDS * self._recent[cells].astype(float) * (established + 0.02) ** 1.5
         found = self._aperture.confine(shares @ points / mass[:, None])
         directions = self._aperture.directions(found)
-        kept = (
-            self._distinct(places, directions)
-            & (odds > _LEAST_ODDS)
-            & (self._excess[cells] > _FAINT)
-        )
+        errors = self._errors(directions, mass, np.einsum("pv,pv->p", shares, distances))
+        peaks = Peaks(found, directions, errors, odds / (1 + odds))
+        return peaks[self._distinct(places, directions) & (odds > _LEAST_ODDS)]
 
-        errors = self._errors(directions[kept], mass[kept])
-        return Peaks(found[kept], directions[kept], errors, odds[kept] / (1 + odds[kept]))
-
-    def _summits(self, counts: Array) -> Array:
-        """Add a look to the memories; return the cells of the peaks that it supports."""
-        excess = np.maximum(counts @ self._contrast, 0)
-        lead = excess * (excess / (excess.max() + _LEADING)) ** 3
+    def _remember(self, excess: Array) -> None:
+        share = excess / (excess.max() + _LEADING)
         # The constant keeps the memories out of the slow subnormal numbers in long silences.
-        self._excess = excess
         self._recent = _SHORT * self._recent + excess + 1e-9
         self._lasting = _LONG * self._lasting + excess + 1e-9
-        self._lead = _LONG * self._lead + lead + 1e-9
-        height = excess + self._recent + 0.3 * self._lasting
-        cells = np.flatnonzero((height >= height[self._neighbours].max(axis=0)) & (excess > _FAINT))
-        return cells[np.argsort(-height[cells])[:_MAX_PEAKS]]
+        self._lead = _LONG * self._lead + excess * share**3 + 1e-9
+
+    def _summits(self, excess: Array) -> tuple[Array, Array]:
+        """The cells of the highest peaks that this look supports, and their places between them."""
+        height = excess + self._recent + _LASTING * self._lasting
+        cells = np.flatnonzero(excess > _FAINT)
+        around = height[self._neighbours[cells]] * self._near[cells]
+        order = np.flatnonzero(height[cells] >= around.max(axis=1))
+        order = order[np.argsort(-height[cells[order]])[:_MAX_PEAKS]]
+        cells, crest = cells[order], (around[order] / height[cells[order], None]) ** 6
+        places = (crest[:, None] @ self._cells[self._neighbours[cells]])[:, 0]
+        return cells, places / crest.sum(axis=1, keepdims=True)
 
     def _distinct(self, places: Array, directions: Array) -> Array:
         """Which peaks are neither the flank nor the vertical echo of a higher one."""
         same = cdist(places, places) < _APART
         if self._aperture.rank > 1:
-            level = directions - np.outer(directions @ self._up, self._up)
-            lengths = np.linalg.norm(level, axis=1)
-            same |= level @ level.T > np.cos(_SAME_AZIMUTH) * np.outer(lengths, lengths)
-        return np.asarray(~np.tril(same, -1).any(axis=1))
+            level = directions - (directions @ self._up)[:, None] * self._up
+            same |= cdist(level, level, "cosine") < 1 - np.cos(_SAME_AZIMUTH)
+        return np.asarray(same.cumsum(axis=1).diagonal() == 1)
 
-    def _errors(self, directions: Array, mass: Array) -> Array:
-        variances = self._spread**2 * (_ERROR[0] ** 2 + _ERROR[1] ** 2 / (mass + 0.5))
+    def _errors(self, directions: Array, mass: Array, scatter: Array) -> Array:
+        """Covariances of peaks of ``mass`` votes, whose squared distances sum to ``scatter``.
+
+        Echoes both scatter votes and shift their mean, so the one measures the other.
+        """
+        rank = self._aperture.rank
+        variances = (scatter + 1) / (mass + 1) * (_BIAS**2 + _VOTE_ERROR**2 / (mass + 0.5))
         rise = self._aperture.points(self._up - directions * (directions @ self._up)[:, None])
-        rise /= np.linalg.norm(rise, axis=1, keepdims=True) + 1e-3
-        shape = np.eye(rise.shape[1]) + (_VERTICAL**2 - 1) * rise[:, :, None] * rise[:, None]
-        return np.asarray(variances[:, None, None] * shape)
+        outer = rise[:, :, None] * (rise / (squared_norms(rise)[:, None] + 1e-6))[:, None]
+        shape = np.eye(rank) + (_VERTICAL[rank] ** 2 - 1) * outer
+        return np.asarray(self._spread**2 * variances[:, None, None] * shape)
 
     def _warp(self, points: Array) -> Array:
         """Points in units of the spread, with differences of elevation halved.
@@ -129,7 +142,7 @@ class PeakFinder:
             vertical = np.outer(points @ up, up)
             level = points - vertical
             if self._aperture.rank == 3 or up @ up < 0.5:
-                level *= 2 / (1 + np.linalg.norm(level, axis=1, keepdims=True))
+                level *= 2 / (1 + np.sqrt(squared_norms(level))[:, None])
             points = level + vertical / 2
         return (points / self._spread).astype(np.float32)
 

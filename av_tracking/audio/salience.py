@@ -1,18 +1,21 @@
 """Which time-frequency bins hold new, direct sound."""
 
-import numpy as np
+from functools import reduce
 
-from av_tracking.audio.votes import FREQUENCIES, PERIOD
+import numpy as np
+from scipy.ndimage import uniform_filter1d
+
+from av_tracking.audio.votes import PERIOD
 from av_tracking.model.geometry import Array
 
 _FLOOR_MEMORY = 1.5  # seconds; speech pauses at every frequency within that time
 _NOISE_MARGIN = 2.5  # times the floor, which as a minimum lies below the noise's mean
-_ECHO_GAINS = 0.8 ** np.arange(4)  # of the power 2, 3, ... frames ago; a frame overlaps the last
+_ECHO_GAINS = (0.5, 0.65, 0.8, 1.0)  # of the power 5 to 2 frames ago; a frame overlaps the last
 _ONSET = 2.0  # times the echo, at which a bin counts half
 _DYNAMIC_RANGE = 1e-6  # of a look's strongest bin; anything weaker may be its leakage
 _SILENCE = 1e-12  # power of a bin, far below the last bit of 24
 _LEAST = 0.08  # salience that is worth a vote
-_MAX_VOTES = 600  # in a look, to bound its cost
+_MAX_VOTES = 400  # in a look, to bound its cost
 
 
 class Salience:
@@ -22,20 +25,22 @@ class Salience:
     ratios, so the gain does not matter.
     """
 
-    def __init__(self) -> None:
-        self._levels = np.full((round(_FLOOR_MEMORY / PERIOD), len(FREQUENCIES)), np.inf)
-        self._past = np.full((len(FREQUENCIES), len(_ECHO_GAINS) + 1), np.inf)
+    def __init__(self, bins: int) -> None:
+        self._levels = np.full((round(_FLOOR_MEMORY / PERIOD), bins), np.inf, np.float32)
+        self._past = np.full((len(_ECHO_GAINS) + 1, bins), np.inf, np.float32)
 
     def weigh(self, power: Array, steady_sounds: bool) -> Array:
         """A look's power (bins, frames) to weights in [0, 1); ``steady_sounds`` waives the floor."""
         self._levels[1:] = self._levels[:-1]
-        self._levels[0] = np.convolve(power.mean(axis=1), np.ones(3) / 3, "same")
+        self._levels[0] = uniform_filter1d(power.sum(axis=1), 3) / power.shape[1]
         floor = 0.0 if steady_sounds else _NOISE_MARGIN * self._levels.min(axis=0)[:, None]
-        floor = np.maximum(floor, max(_DYNAMIC_RANGE * power.max(), _SILENCE))
+        floor = np.maximum(floor, max(_DYNAMIC_RANGE * power.max(), _SILENCE), dtype=np.float32)
 
-        history, frames = np.hstack([self._past, power]), power.shape[1]
-        self._past = history[:, frames:]
-        echoes = [gain * history[:, at : at + frames] for at, gain in enumerate(_ECHO_GAINS[::-1])]
-        weights = (power - floor) / (power + _ONSET * np.max(echoes, axis=0) + _SILENCE)
-        least = max(_LEAST, np.partition(weights, -_MAX_VOTES, axis=None)[-_MAX_VOTES])
-        return np.asarray(np.where(weights > least, weights, 0))
+        history, frames = np.concatenate([self._past, power.T]), power.shape[1]
+        self._past = history[frames:]
+        echoes = (gain * history[at : at + frames] for at, gain in enumerate(_ECHO_GAINS))
+        weights = (power - floor) / (power + _ONSET * reduce(np.maximum, echoes).T + _SILENCE)
+        weights[weights < _LEAST] = 0
+        if np.count_nonzero(weights) > _MAX_VOTES:
+            weights[weights < np.partition(weights, -_MAX_VOTES, axis=None)[-_MAX_VOTES]] = 0
+        return np.asarray(weights)

@@ -1,19 +1,23 @@
 """Steered response power with the phase transform (SRP-PHAT), bin by bin."""
 
+from typing import Any
+
 import numpy as np
+from scipy.linalg import null_space
 from scipy.spatial.distance import cdist
 
-from av_tracking.audio.aperture import Aperture
+from av_tracking.audio.aperture import Aperture, squared_norms
 from av_tracking.audio.votes import FREQUENCIES, Voter
 from av_tracking.model.geometry import SPEED_OF_SOUND, Array
 
 _WAVENUMBERS = (2 * np.pi * FREQUENCIES / SPEED_OF_SOUND).astype(np.float32)  # rad/m
-_PHASE_STEP = 1.1  # rad rms between neighbouring candidates, at the top frequency
+_PHASE_STEP = 1.5  # rad rms between neighbouring candidates, at the top frequency
 _COARSEST = 0.3  # between candidates, however small the array
-_MAX_CANDIDATES = 400  # a wide array gives up its highest frequencies instead of having more
+_MAX_CANDIDATES = 500  # a wide array gives up its highest frequencies instead of having more
 _NEAREST = 0.4  # m, the closest talker whose curved wavefront is looked for
+_RIDGE = 0.02  # of the longest axis's moment; along a thin axis the grid knows better than a fit
 _MAIN_LOBE = 2.0  # rad rms from a peak, past which a strong beam is an alias
-_ALIAS = (0.75, 0.9)  # of the peak's amplitude: an alias starts to weaken a vote, and voids it
+_ALIAS = (0.56, 0.81)  # of the peak's power: an alias starts to weaken a vote, and voids it
 _MISFIT = 0.3  # rad^2 of phase that no plane wave explains, at which a vote counts half
 _OVERSHOOT = 0.3  # distance beyond any real direction at which a vote counts half
 _LEAST_PHASE = 0.3  # rad rms across the array at which a low frequency counts half
@@ -29,17 +33,27 @@ class SteeredPower:
     """The beams of a fixed set of candidates (Ong et al. 2022, eq. 5).
 
     The sum over microphone pairs is, but for a constant, ``|sum_m z_m exp(-j k lead_m)|^2``,
-    whose cost is linear in the microphones. ``leads`` (microphones, candidates) are the metres by
+    whose cost is linear in the microphones. ``leads`` (candidates, microphones) are the metres by
     which each candidate's wave reaches each microphone early.
     """
 
     def __init__(self, frequencies: Array, leads: Array) -> None:
         phases = np.multiply.outer(2 * np.pi * frequencies / SPEED_OF_SOUND, leads)
-        self.steering: Array = np.exp(-1j * phases.astype(np.float32))
+        self.responses: Array = np.exp(1j * phases.astype(np.float32))
+        self._parts = np.ascontiguousarray(self.responses.view(np.float32).swapaxes(1, 2))
 
-    def __call__(self, phases: Array) -> Array:
-        """Unit spectra (bins, frames, microphones) to complex beams (bins, frames, candidates)."""
-        return np.asarray(phases @ self.steering[: len(phases)])
+    def __call__(self, phases: Array, where: Any = ...) -> Array:
+        """Unit complex64 spectra (bins, frames, microphones) to power (bins, frames, candidates).
+
+        ``where`` indexes the bins and frames that are wanted.
+        """
+        # BLAS multiplies small real matrices twice as fast as complex ones.
+        bins, frames, _ = phases.shape
+        both = np.concatenate([phases, -1j * phases], axis=2).view(np.float32)
+        beams = both.reshape(bins, 2 * frames, -1) @ self._parts[:bins]
+        parts = beams.reshape(bins, frames, 2, -1)[where]
+        parts *= parts
+        return np.asarray(parts[..., 0, :] + parts[..., 1, :])
 
 
 class SrpVoter(Voter):
@@ -53,51 +67,57 @@ class SrpVoter(Voter):
         self.aperture = Aperture.of(microphones)
         offsets = microphones - self.aperture.centre
         self._positions = self.aperture.points(offsets).astype(np.float32)
-        self._fit = np.linalg.pinv(self._positions).T
+        moments = self._positions.T @ self._positions
+        ridge = _RIDGE * moments.max() * np.eye(len(moments), dtype=np.float32)
+        self._fit = self._positions @ np.linalg.inv(moments + ridge)
+        self._misfit = _misfit_matrix(self._positions)
         extent = float(np.sqrt(np.mean(self._positions**2)))  # m rms along one axis
         self.spread = float(np.clip(_SPREAD / extent**0.5, *_SPREADS[self.aperture.rank]))
-        self._bins = len(FREQUENCIES)
         while True:
-            self._points, leads = self._candidates(offsets, extent, _WAVENUMBERS[self._bins - 1])
-            if len(self._points) <= _MAX_CANDIDATES or self._bins == 1:
+            self._points, leads = self._candidates(offsets, extent, _WAVENUMBERS[self.bins - 1])
+            if len(self._points) <= _MAX_CANDIDATES or self.bins == 1:
                 break
-            self._bins = int(0.9 * self._bins)
-        self._power = SteeredPower(FREQUENCIES[: self._bins], leads)
-        self._separations = (extent * cdist(self._points, self._points)).astype(np.float32)
+            self.bins = int(0.9 * self.bins)
+        self._power = SteeredPower(FREQUENCIES[: self.bins], leads)
+        far = self._points @ self._positions.T / len(offsets) ** 0.5
+        self._separations = cdist(far, far).astype(np.float32)  # m rms, of their leads
         self._worth = 1 / (1 + (_LEAST_PHASE / (_WAVENUMBERS * extent)) ** 2)
 
     def vote(self, spectra: Array, salience: Array) -> tuple[Array, Array]:
-        bins, frames = np.nonzero(salience[: self._bins])
+        bins, frames = voters = salience.nonzero()
         phases = phase_transform(spectra[: bins.max(initial=0) + 1])
-        beams = np.abs(self._power(phases)[bins, frames])
-        best, wavenumbers = beams.argmax(axis=1), _WAVENUMBERS[bins, None]
-        aligned = phases[bins, frames] * self._power.steering[bins, :, best]
-        summit = aligned.sum(axis=1, keepdims=True)
-        residuals = np.angle(aligned * summit.conj())
-        steps = residuals @ self._fit
-        fitted = self._points[best] + steps / wavenumbers
+        power = self._power(phases, voters)
+        best, wavenumbers = power.argmax(axis=1), _WAVENUMBERS[bins, None]
+        aligned = phases[voters] * self._power.responses[bins, best].conj()
+        summit = np.einsum("nm->n", aligned)
+        residuals = np.angle(aligned * summit.conj()[:, None])
+        fitted = self._points[best] + residuals @ self._fit / wavenumbers
         points = self.aperture.confine(fitted)
 
-        residuals -= steps @ self._positions.T
-        count = residuals.shape[1]
-        misfit = residuals.var(axis=1) * count / max(count - 1 - self.aperture.rank, 1)
-        overshoot = ((fitted - points) ** 2).sum(axis=1)
-        beams *= self._separations[best] > _MAIN_LOBE / wavenumbers
-        alias = beams.max(axis=1) / (np.abs(summit[:, 0]) + 1e-9)
-        weights = salience[bins, frames] * self._worth[bins] * np.interp(alias, _ALIAS, (1, 0))
-        return points, weights / ((1 + misfit / _MISFIT) * (1 + overshoot / _OVERSHOOT**2))
+        misfit = squared_norms(residuals @ self._misfit) / _MISFIT
+        overshoot = squared_norms(fitted - points) / _OVERSHOOT**2
+        power *= self._separations[best] > _MAIN_LOBE / wavenumbers
+        alias = power.max(axis=1) / (np.abs(summit) ** 2 + 1e-9)
+        weights = salience[voters] * self._worth[bins] * np.interp(alias, _ALIAS, (1, 0))
+        return points, weights / ((1 + misfit) * (1 + overshoot))
 
     def responses(self, points: Array) -> Array:
         leads = self._positions @ points.T.astype(np.float32)
         return np.asarray(np.exp(1j * _WAVENUMBERS[:, None, None] * leads) / len(leads) ** 0.5)
 
     def _candidates(self, offsets: Array, extent: float, wavenumber: float) -> tuple[Array, Array]:
-        """Points (n, rank) and leads (microphones, n): far away, and at any ranges that differ."""
+        """Points (n, rank) and leads (n, microphones): far away, and at any ranges that differ."""
         points = self.aperture.grid(min(_PHASE_STEP / (wavenumber * extent), _COARSEST))
         directions = self.aperture.directions(points)
         curvature = np.std((offsets**2).sum(axis=1)) / (2 * _NEAREST)  # m rms
         shells = round(wavenumber * curvature / _PHASE_STEP)
-        leads = [offsets @ directions.T]
+        leads = [directions @ offsets.T]
         for shell in range(1, shells + 1):
-            leads.append(-cdist(offsets, directions * _NEAREST * shells / shell))
-        return np.tile(points, (shells + 1, 1)).astype(np.float32), np.hstack(leads)
+            leads.append(-cdist(directions * _NEAREST * shells / shell, offsets))
+        return np.tile(points, (shells + 1, 1)).astype(np.float32), np.vstack(leads)
+
+
+def _misfit_matrix(positions: Array) -> Array:
+    """Takes phases to what no plane wave explains, so that its squared norm is their variance."""
+    basis = null_space(np.column_stack([positions, np.ones(len(positions))]).T)
+    return np.asarray(basis / max(basis.shape[1], 1) ** 0.5, np.float32)

@@ -1,7 +1,7 @@
 """The short-time Fourier transform of a stream, and its inverse."""
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
+from numpy.lib.stride_tricks import as_strided
 from scipy import fft
 
 from av_tracking.model.geometry import Array
@@ -20,16 +20,19 @@ class Stft:
     def __init__(self, size: int, hop: int, channels: int, window: Array | None = None) -> None:
         self.size, self.hop = size, hop
         self._window = root_hann(size) if window is None else window.astype(np.float32)
-        self._pending = np.zeros((size - hop, channels), np.float32)
+        self._pending = np.zeros((channels, size - hop), np.float32)
 
     def process(self, samples: Array) -> Array:
         """Samples (count, channels) to the complex64 frames (frames, bins, channels) they end."""
-        stream = np.concatenate([self._pending, samples], dtype=np.float32)
-        count = (len(stream) - self.size) // self.hop + 1
-        self._pending = stream[count * self.hop :]
+        channels, held = self._pending.shape
+        stream = np.empty((channels, held + len(samples)), np.float32)
+        stream[:, :held], stream[:, held:] = self._pending, samples.T
+        count = (stream.shape[1] - self.size) // self.hop + 1
+        self._pending = stream[:, count * self.hop :]
         if not count:
-            return np.empty((0, self.size // 2 + 1, stream.shape[1]), np.complex64)
-        frames = sliding_window_view(stream, self.size, axis=0)[:: self.hop]
+            return np.empty((0, self.size // 2 + 1, channels), np.complex64)
+        row, step = stream.strides
+        frames = as_strided(stream, (count, channels, self.size), (self.hop * step, row, step))
         return np.asarray(fft.rfft(frames * self._window).swapaxes(1, 2))
 
 

@@ -19,11 +19,13 @@ FREQUENCIES = np.fft.rfftfreq(FRAME, 1 / RATE)[BAND]
 class Voter(ABC):
     """Gives bins their directions. Spectra are (bins, frames, channels), at ``FREQUENCIES``.
 
-    ``spread`` is how far from its source's point a good vote usually falls in a room.
+    ``spread`` is how far from its source's point a good vote usually falls in a room. Only the
+    first ``bins`` vote.
     """
 
     aperture: Aperture
     spread: float
+    bins = len(FREQUENCIES)
 
     @abstractmethod
     def vote(self, spectra: Array, salience: Array) -> tuple[Array, Array]:
