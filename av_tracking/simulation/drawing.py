@@ -14,7 +14,7 @@ from av_tracking.vision.camera import CameraModel
 HEAD_SCALE = 1000  # pixels a metre in the picture of a head
 HEAD_SHAPE = (320, 240)  # its rows and columns
 HEAD_MOUTH = np.array([120, 220])  # its mouth pixel
-BACKDROP_WIDTH = 320  # pixels at which the walls are traced
+BACKDROP_WIDTH = 640  # pixels at which the walls are traced
 SUBPIXEL_BITS = 4
 
 # Skin, hair and shirt, in blue, green and red.
@@ -91,6 +91,7 @@ class Painter:
     def _paint_body(self, frame: Array, pose: Pose, figure: Figure) -> None:
         floor = self._room.walls.min[2] - figure.mouth[2]
         hips, wide, top = floor / 2, TRUNK_RADIUS, SHOULDERS
+        # The right halves of the outlines, in metres from the mouth
         legs = [(0, hips), (0.15, hips), (0.14, floor), (0.04, floor), (0, 1.2 * hips)]
         shirt = [(0, top + 0.03), (0.05, top + 0.05), (0.17, top + 0.01), (wide, top - 0.04)]
         shirt += [(0.24, hips + 0.04), (0.18, hips + 0.04), (0.15, top - 0.18), (0.16, hips)]

@@ -1,5 +1,8 @@
 """Scene files: the shipped ones, and mistakes in one's own."""
 
+import re
+from pathlib import Path
+
 import numpy as np
 import pytest
 import soundfile
@@ -37,8 +40,8 @@ def test_librijump_talkers_change_seat_in_silence_and_never_share_one(seed):
 
 def test_a_closed_path_repeats_smoothly_and_an_open_one_stops():
     mouth = load_scene("demo").talkers[0].mouth
-    assert mouth(47.0) == pytest.approx(mouth(7.0))
-    assert mouth.velocity(19.99) == pytest.approx(mouth.velocity(20.01), abs=0.01)
+    assert mouth(67.0) == pytest.approx(mouth(7.0))
+    assert mouth.velocity(29.99) == pytest.approx(mouth.velocity(30.01), abs=0.01)
     assert load_scene("ong_1a").talkers[0].mouth(99) == pytest.approx([1.1, 0.8, 1.62])
 
 
@@ -94,3 +97,13 @@ def test_unusable_speech_is_named(tmp_path):
     (tmp_path / "a.wav").write_text("no sound")
     with pytest.raises(InputError, match=r"a\.wav is not audio"):
         list(render(load_scene("librijump_1", speech=tmp_path)))
+
+
+def test_the_manuals_examples_run(tmp_path):
+    page = (Path(__file__).parents[2] / "docs" / "simulate.md").read_text()
+    examples = dict(re.findall(r"```(\w+)\n(.*?)```", page, re.DOTALL))
+    (tmp_path / "scene.yaml").write_text(examples["yaml"])
+    assert len(load_scene(tmp_path / "scene.yaml").talkers) == 2
+    names = {}
+    exec(examples["python"], names)
+    assert len(names["mouths"]) == 30

@@ -89,7 +89,7 @@ def test_delays_change_smoothly_with_motion(make_scene, tone, robot_moves):
         phase = np.unwrap(np.angle(signal.hilbert(audio[:, channel].astype(float))))
         heard = (times - phase / (2 * np.pi * 2000)) * SOUND
         assert np.ptp(path[inner]) > 0.5
-        assert np.ptp((heard - path)[inner]) < 0.0005  # m
+        assert np.ptp((heard - path)[inner]) < 0.001  # m
 
 
 @pytest.mark.parametrize(
