@@ -11,7 +11,7 @@ from av_tracking.model.geometry import Array
 
 WIDTH = 960  # of every chart, in SVG units, which are about a pixel each
 COLOURS = 10  # classes c0, c1, ... in report.css
-_LEFT, _RIGHT, _TOP, _BOTTOM = 76, 20, 10, 26  # margins about a plot over time
+LEFT, RIGHT, TOP, BOTTOM = 92, 28, 10, 26  # margins about a plot
 _CLOCK_STEPS = (1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 10800, 21600)
 
 
@@ -66,7 +66,7 @@ def rule(x1: ArrayLike, y1: ArrayLike, x2: ArrayLike, y2: ArrayLike, style: str)
     )
 
 
-def label(text: str, x: ArrayLike, y: ArrayLike, style: str = "middle") -> Markup:
+def label(text: str, x: Array | float, y: Array | float, style: str = "middle") -> Markup:
     """Text whose middle is at the height ``y``."""
     return tag("text", text, x=f"{x:.1f}", y=f"{y:.1f}", dy=".35em", class_=style)
 
@@ -85,8 +85,8 @@ class TimeChart:
     """Axes with seconds along ``x`` and values up ``y``. All such charts line up on the page."""
 
     def __init__(self, span: tuple[float, float], values: tuple[float, float], height: float):
-        self.x = Scale(span[0], max(span[1], span[0] + 1), _LEFT, WIDTH - _RIGHT)
-        self.y = Scale(*values, _TOP + height, _TOP)
+        self.x = Scale(span[0], max(span[1], span[0] + 1), LEFT, WIDTH - RIGHT)
+        self.y = Scale(*values, TOP + height, TOP)
 
     def draw(self, title: str, levels: Mapping[float, str], *marks: Markup) -> Markup:
         """The chart, with a named grid line at each of the ``levels``."""
@@ -95,7 +95,7 @@ class TimeChart:
         size = {"width": x.end - x.start, "height": y.start - y.end}
         return svg(
             title,
-            y.start + _BOTTOM,
+            y.start + BOTTOM,
             tag("rect", x=x.start, y=y.end, **size, class_="plot grid"),
             rule(x(times), y.start, x(times), y.end, "grid"),
             rule(x.start, y(list(levels)), x.end, y(list(levels)), "grid"),

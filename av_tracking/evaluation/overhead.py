@@ -1,10 +1,23 @@
-"""The report's view from above: a map, or a dial where only directions are known."""
+"""The report's view from above: a map, a dial where only directions are known, or an image."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
-from av_tracking.evaluation.charts import WIDTH, Scale, clock, label, line, rule, svg, ticks
+from av_tracking.evaluation.charts import (
+    BOTTOM,
+    LEFT,
+    RIGHT,
+    TOP,
+    WIDTH,
+    Scale,
+    clock,
+    label,
+    line,
+    rule,
+    svg,
+    ticks,
+)
 from av_tracking.evaluation.markup import Markup, join, note, tag
 from av_tracking.evaluation.timelines import trail_lines
 from av_tracking.evaluation.trails import OTHERS, Trail
@@ -16,6 +29,8 @@ VAGUE = 0.6  # metres of horizontal deviation, past which a position is drawn as
 _WORLDS = ("odom", "map", "earth")  # REP 105's frames, in which a robot moves
 _HEIGHT = 540
 _MARGIN = 0.4  # metres about everything on the map
+_PIXEL_MARGIN = 30
+_KEY = "A path runs from ring to dot, and is thick during speech."
 _DIAL_RADII = (46, 238)  # at the start and at the end of the recording
 _VIEW_LENGTH = 70  # of a camera's wedge
 _SYMBOLS = {  # each points along the sensor's x
@@ -68,35 +83,51 @@ def dial(trails: Sequence[Trail], duration: float, centre: Array) -> Markup:
             "One compact array hears direction but not range, so the ranges in tracks.csv are not "
             "to be trusted. Here the angle is the azimuth about the array, and time runs outwards."
         ),
-        svg("Directions from above", _HEIGHT, *marks),
+        svg("Directions from above", _HEIGHT, *marks, class_="whole"),
     )
 
 
 def floor_map(trails: Sequence[Trail], rig: Rig) -> Markup:
     """Paths and sensors to scale, x to the right and y up."""
-    poses = {sensor: _middle(sensor, sensor.pose) for sensor in rig.sensors.values() if sensor.pose}
+    unplaced = ", ".join(sensor.name for sensor in rig.sensors.values() if sensor.pose is None)
+    may_move = rig.frame in _WORLDS
+    poses = {s: _middle(s) for s in rig.sensors.values() if s.pose or not may_move}
     corners = [rig.bounds.min, rig.bounds.max] if rig.bounds else []
     places = [pose.translation for pose in poses.values()] or [np.zeros(3)]
     x, y = _scales(np.vstack([*places, *corners, *(trail.positions for trail in trails)]))
-    marks = [_grid(x, y)]
+    marks = [_grid(x, y, "x →", "y ↑")]
     if rig.bounds:
         (left, right), (bottom, top) = x(corners)[:, 0], y(corners)[:, 1]
         outline = f"M{left:.1f},{top:.1f}H{right:.1f}V{bottom:.1f}H{left:.1f}z"
         marks.append(tag("path", d=outline, class_="bounds"))
     marks += [_path(trail, x, y) for trail in trails]
     marks += _sensors(poses, x, y)
-    words = [f"Metres in {rig.frame}. A path runs from ring to dot, and is thick during speech."]
+    words = [f"Metres in {rig.frame}. {_KEY}"]
     if any((trail.deviation > VAGUE).any() for trail in trails):
         words.append(f"It is dotted where its deviation is over {VAGUE} m.")
     if rig.bounds:
         words.append("The dashed box is the rig's bounds.")
-    if unplaced := [sensor.name for sensor in rig.sensors.values() if sensor not in poses]:
-        words.append(f"Not drawn, having no fixed pose in the rig: {', '.join(unplaced)}.")
-    return join(note(" ".join(words)), svg("Paths from above", _HEIGHT, *marks))
+    if unplaced:
+        fate = "Not drawn" if may_move else "Drawn at the origin, whatever TF says"
+        words.append(f"{fate}, having no pose in the rig: {unplaced}.")
+    return join(note(" ".join(words)), svg("Paths from above", _HEIGHT, *marks, class_="whole"))
 
 
-def _middle(sensor: Sensor, pose: Pose) -> Pose:
+def picture(trails: Sequence[Trail]) -> Markup:
+    """Paths that were tracked in a camera's image."""
+    pixels = np.vstack([np.zeros(3), *(trail.positions for trail in trails)])
+    x, y = _scales(np.vstack([pixels, pixels.max(axis=0) + _PIXEL_MARGIN]))
+    y = Scale(y.low, y.high, y.end, y.start)
+    marks = [_grid(x, y, "u →", "v ↓")]
+    for trail in trails:
+        u, v = x(trail.positions[:, 0]), y(trail.positions[:, 1])
+        marks += [trail_lines(trail, u, v), _ends(trail, u, v)]
+    return join(note(f"Pixels. {_KEY}"), svg("Paths in the image", _HEIGHT, *marks, class_="whole"))
+
+
+def _middle(sensor: Sensor) -> Pose:
     """An array's microphones need not lie about its origin."""
+    pose = sensor.pose or Pose()
     if isinstance(sensor, MicrophoneArray):
         return Pose(pose.rotation, microphones(sensor).mean(axis=0))
     return pose
@@ -105,23 +136,23 @@ def _middle(sensor: Sensor, pose: Pose) -> Pose:
 def _scales(points: Array) -> tuple[Scale, Scale]:
     """Equal scales for x and y that hold all of the points."""
     low, high = points[:, :2].min(axis=0) - _MARGIN, points[:, :2].max(axis=0) + _MARGIN
-    left, right, top, bottom = 76, WIDTH - 20, 10, _HEIGHT - 26
+    left, right, top, bottom = LEFT, WIDTH - RIGHT, TOP, _HEIGHT - BOTTOM
     size = np.array([right - left, bottom - top])
     reach = size * ((high - low) / size).max() / 2
     low, high = (low + high) / 2 - reach, (low + high) / 2 + reach
     return Scale(low[0], high[0], left, right), Scale(low[1], high[1], bottom, top)
 
 
-def _grid(x: Scale, y: Scale) -> Markup:
+def _grid(x: Scale, y: Scale, x_name: str, y_name: str) -> Markup:
     across = ticks(x.low, x.high, 16)
     up = ticks(y.low, y.high, 16, [across[1] - across[0]])
     return join(
         rule(x([x.low, *across, x.high]), y.start, x([x.low, *across, x.high]), y.end, "grid"),
         rule(x.start, y([y.low, *up, y.high]), x.end, y([y.low, *up, y.high]), "grid"),
-        *(label(f"{value:.9g}", x(value), y.start + 15) for value in across),
+        *(label(f"{value:.9g}", x(value), _HEIGHT - BOTTOM + 15) for value in across),
         *(label(f"{value:.9g}", x.start - 9, y(value), "end") for value in up),
-        label("x →", x.end - 8, y.start - 12, "end"),
-        label("y ↑", x.start + 20, y.end + 14),
+        label(x_name, x.end - 8, _HEIGHT - BOTTOM - 12, "end"),
+        label(y_name, x.start + 20, TOP + 14),
     )
 
 

@@ -19,11 +19,12 @@ from av_tracking.evaluation.markup import (
     table,
     tag,
 )
-from av_tracking.evaluation.overhead import dial, floor_map, lone_array, microphones
+from av_tracking.evaluation.overhead import dial, floor_map, lone_array, microphones, picture
 from av_tracking.evaluation.players import EMBEDDED_SECONDS, Players
 from av_tracking.evaluation.timelines import direction_charts, speech_chart
 from av_tracking.evaluation.trails import OTHERS, Trail, Who, cast, read_trails
 from av_tracking.model.rig import MicrophoneArray, Rig
+from av_tracking.model.tracks import IMAGE_FRAME
 
 MAX_WARNINGS = 50  # on the page; summary.json has all of them
 MAX_PEOPLE = 500  # likewise
@@ -37,13 +38,14 @@ def write_report(folder: Path, rig: Rig) -> None:
     people = sorted(summary["people"], key=_prominence, reverse=True)
     coloured = cast([person["id"] for person in people])
     trails = read_trails(folder / "tracks.csv", summary["duration"], coloured)
+    in_image = summary["frame"] == IMAGE_FRAME
     page = document(
         "av_tracking report",
         _heading(summary),
         _warnings(summary["warnings"]),
-        _overhead(trails, summary["duration"], rig),
+        _in_image(trails) if in_image else _overhead(trails, summary["duration"], rig),
         _voices(folder, people, coloured, trails, summary["duration"]) if trails else "",
-        _directions(trails, summary["duration"], rig) if trails else "",
+        _directions(trails, summary["duration"], rig) if trails and not in_image else "",
         _run(summary),
     )
     (folder / "report.html").write_text(page, "utf-8", errors="replace")
@@ -92,6 +94,11 @@ def _overhead(trails: Sequence[Trail], duration: float, rig: Rig) -> Markup:
     return section("From above", legend(trail.who.badge() for trail in trails), view)
 
 
+def _in_image(trails: Sequence[Trail]) -> Markup:
+    title = "In the image" if trails else "Nobody was tracked"
+    return section(title, legend(trail.who.badge() for trail in trails), picture(trails))
+
+
 def _directions(trails: Sequence[Trail], duration: float, rig: Rig) -> Markup:
     about, centre = f"the origin of {rig.frame}", np.zeros(3)
     lone = lone_array(rig) is not None
@@ -124,9 +131,11 @@ def _voices(
         f"This page holds up to {EMBEDDED_SECONDS / 60:g} minutes of audio. {players.linked} of "
         "these players read the WAV files instead, so keep those beside it."
     )
+    audible = any(person["voice"] for person in people)
+    hint = " Click a row to listen from there." if audible else ""
     return section(
         "Who spoke when",
-        note("Pale while tracked, solid while speaking. Click a row to listen from there."),
+        note("Pale while tracked, solid while speaking.", hint),
         speech_chart(trails, duration),
         first,
         others,

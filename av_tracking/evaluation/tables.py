@@ -1,5 +1,6 @@
 """Any tracker's CSV, or the truth's, as paths in the space that is to be compared."""
 
+import json
 import math
 import re
 import sys
@@ -16,6 +17,7 @@ from av_tracking.evaluation.paths import Paths
 from av_tracking.model.errors import InputError
 from av_tracking.model.geometry import Array, unit_vectors
 from av_tracking.model.rig import Camera, Sensor
+from av_tracking.model.tracks import IMAGE_FRAME
 from av_tracking.recordings.tables import read_rows
 
 # The sets of columns from which each space can be had, the preferred one first.
@@ -44,13 +46,15 @@ class Table:
                 cells[name].append(value)
         names = list(cells) or ["line", "t", *_OPTIONAL]
         self._columns = {name: np.array(cells[name]) for name in names}
+        if {"x", "y"} <= set(names) and _is_in_image(path):
+            self._columns |= {"u": self._columns.pop("x"), "v": self._columns.pop("y")}
         self._refuse(~(np.abs(self._columns["t"]) < _LARGEST), "t must be a number of seconds")
 
     @property
     def deviation(self) -> float:
-        """The mean horizontal error that the table claims for itself, in metres; NaN if none."""
+        """The median horizontal error that the table claims for itself, in metres; NaN if none."""
         x, y = (self._columns.get(name, math.nan) for name in ("sigma_x", "sigma_y"))
-        return mean(np.hypot(x, y))
+        return float(np.median(np.hypot(x, y))) if self._ids else math.nan
 
     def columns_for(self, space: str, seen_from: Sensor | None) -> list[str]:
         """The columns that give ``space``; none if the table lacks them."""
@@ -90,6 +94,15 @@ class Table:
     def _refuse(self, rows: Array, problem: str) -> None:
         if rows.any():
             raise InputError(f"{self.path} line {self._columns['line'][rows][0]:.0f}: {problem}")
+
+
+def _is_in_image(path: Path) -> bool:
+    """Whether it is our own result from the image plane, whose x and y are pixels."""
+    try:
+        summary = json.loads(path.with_name("summary.json").read_bytes())
+        return path.name == "tracks.csv" and summary["frame"] == IMAGE_FRAME
+    except (OSError, ValueError, LookupError, TypeError):
+        return False
 
 
 def _whole(id_: str) -> str:

@@ -14,6 +14,7 @@ from av_tracking.model.geometry import Array
 MAX_SLOTS = 1500  # over the whole recording: more than a chart has pixels
 MIN_SLOT = 0.15  # seconds; longer than the time between rows, so no slot of a track is empty
 MAX_STRIDE = 1.0  # seconds; a line between samples further apart would invent a path
+_MAX_OTHERS = 5000  # samples of all those who have no colour of their own
 _CHUNK = 20_000  # rows read at once
 _COLUMNS = ("t", "id", "track", "x", "y", "z", "sigma_x", "sigma_y", "speaking")
 
@@ -64,13 +65,11 @@ def read_trails(path: Path, duration: float, people: dict[int, Who]) -> list[Tra
     slot = max(MIN_SLOT, duration / MAX_SLOTS)
     samples = np.empty((0, len(_COLUMNS) + 1))
     for rows in _chunks(path):
-        rows[~np.isin(rows[:, 1], list(people)), 1] = -1
         samples = _thin(np.vstack([samples, np.column_stack([rows, np.ones(len(rows))])]), slot)
-    return [
-        _trail(who, samples[samples[:, 1] == id_], slot)
-        for id_, who in (people | {-1: OTHERS}).items()
-        if id_ in samples[:, 1]
-    ]
+    groups = {who: samples[samples[:, 1] == id_] for id_, who in people.items()}
+    others = samples[~np.isin(samples[:, 1], list(people))]
+    groups[OTHERS] = others[:: 1 + len(others) // _MAX_OTHERS]
+    return [_trail(who, group, slot) for who, group in groups.items() if len(group)]
 
 
 def _chunks(path: Path) -> Iterator[Array]:
@@ -94,6 +93,6 @@ def _thin(rows: Array, slot: float) -> Array:
 
 def _trail(who: Who, samples: Array, slot: float) -> Trail:
     times, _, labels, x, y, z, sigma_x, sigma_y, speaking, count = samples.T
-    joined = (np.diff(labels) == 0) & (np.diff(times) < min(MAX_STRIDE, 3 * slot))
+    joined = (np.diff(labels) == 0) & (np.abs(np.diff(times)) < min(MAX_STRIDE, 3 * slot))
     positions, deviation = np.column_stack([x, y, z]), np.hypot(sigma_x, sigma_y)
     return Trail(who, slot, times, positions, deviation, speaking / count, np.append(False, joined))

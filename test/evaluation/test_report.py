@@ -22,7 +22,7 @@ FUSED = parse_rig({"frame": "room", "sensors": {"ears": ARRAY, "chest": RADAR}})
 ODD_NAME = "</svg><b id='x'>\"A & B\"<!--/scores--> $title"
 
 
-def make_results(folder, azimuths, seconds=4.0, voices=True, name="input"):
+def make_results(folder, azimuths, seconds=4.0, voices=True, name="input", frame="room"):
     """``azimuths`` maps each id to degrees as a function of time. All speak in the first half."""
     rows = []
     for t in np.arange(0, seconds, 0.125):
@@ -31,7 +31,7 @@ def make_results(folder, azimuths, seconds=4.0, voices=True, name="input"):
             rows.append(
                 [t, id_, x, y, 0, id_, 0, 0, 0, 0, 0, 1, int(t < seconds / 2), 0.1, 0.1, 0.1]
             )
-    summary = ResultWriter(folder, "room", 0).finish(
+    summary = ResultWriter(folder, frame, 0).finish(
         [name], {name: {name: name}}, [name], {name: {name: 3}}, {name: 0.5}
     )
     write_table(folder / "tracks.csv", ",".join(COLUMNS), rows)
@@ -110,6 +110,24 @@ def test_a_lone_array_gets_no_map_of_ranges(tmp_path):
     (line,) = strokes(page, "Directions from above", "thin")
     assert np.ptp(line[:, 0]) == 0
     assert line[-1, 1] < line[0, 1]
+
+
+def test_an_array_that_may_ride_on_a_robot_is_not_put_at_the_origin(tmp_path):
+    make_results(tmp_path, {1: lambda t: 90}, voices=False)
+    page = report(tmp_path, parse_rig({"frame": "odom", "sensors": {"ears": ARRAY}}))
+    assert strokes(page, "Paths from above", "thin")
+    assert page.find(".//path[@class='sensor']") is None
+
+
+def test_results_from_the_image_plane_are_drawn_and_scored_as_pixels(tmp_path, capsys):
+    make_results(tmp_path, {1: lambda t: 10 * t}, voices=False, frame="image")
+    page = report(tmp_path, FUSED)
+    (line,) = strokes(page, "Paths in the image", "thin")
+    assert line[-1, 1] > line[0, 1]  # v runs down
+    assert not strokes(page, "Azimuth over time", "thin")
+    truth = write_table(tmp_path / "truth.csv", "t,id,u,v", [[0, 1, 9, 0]])
+    assert main(["evaluate", str(tmp_path), "--truth", str(truth)]) == 0
+    assert re.search(r"MOTP \(px\) +7\.000", capsys.readouterr().out)
 
 
 @pytest.mark.parametrize("rig", [LONE, FUSED])
