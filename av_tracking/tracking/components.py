@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from av_tracking.model.geometry import Array
-from av_tracking.tracking.motion import MOTION_SIZE, widened
+from av_tracking.tracking.motion import MOTION_SIZE, blended, widened
 
 NOBODY = -1  # the label of a term of a Poisson intensity
 
@@ -19,7 +19,8 @@ class Components:
     Attributes:
         labels: (n,); components of one label are alternatives.
         existence: (n,) probabilities; for NOBODY, expected numbers of people.
-        means: (n, size) of states, with ``covariances`` (n, size, size).
+        gaits: (n, g), the probability of each way of moving.
+        means: (n, g, size) of the state in each gait, with ``covariances`` (n, g, size, size).
         born: (n,) times.
         visibility: (n, s), the probability of showing oneself to each sensor.
         seen: (n, s), the time of each sensor's latest measurement, or minus infinity.
@@ -27,6 +28,7 @@ class Components:
 
     labels: Array
     existence: Array
+    gaits: Array
     means: Array
     covariances: Array
     born: Array
@@ -34,9 +36,20 @@ class Components:
     seen: Array
 
     @classmethod
-    def none(cls) -> Components:
-        shapes = (0, (0, MOTION_SIZE), (0, MOTION_SIZE, MOTION_SIZE), 0, (0, 0), (0, 0))
+    def none(cls, gaits: int = 1) -> Components:
+        state = (0, gaits, MOTION_SIZE)
+        shapes = (0, (0, gaits), state, (*state, MOTION_SIZE), 0, (0, 0), (0, 0))
         return cls(np.empty(0, int), *map(np.empty, shapes))
+
+    @property
+    def centres(self) -> Array:
+        """The mean states (n, size), whatever the gait."""
+        return np.asarray((self.gaits[:, None] @ self.means)[:, 0])
+
+    def moments(self) -> tuple[Array, Array]:
+        """Means (n, size) and covariances (n, size, size), whatever the gait."""
+        means, covariances = blended(self.gaits[:, None], self.means, self.covariances)
+        return means[:, 0], covariances[:, 0]
 
     def __len__(self) -> int:
         return len(self.labels)
@@ -66,11 +79,9 @@ class Components:
         merged = self[leaders]
         merged.existence = masses.sum(axis=1)
         shares = masses / merged.existence[:, None]
-        merged.means = shares @ self.means
-        offsets = self.means - merged.means[masses.argmax(axis=0)]
-        moments = self.covariances + offsets[:, :, None] * offsets[:, None]
-        merged.covariances = (shares @ moments.reshape(len(self), -1)).reshape(
-            -1, *moments.shape[1:]
-        )
+        merged.gaits = shares @ self.gaits
+        by_gait = shares * self.gaits.T[:, None] / merged.gaits.T[:, :, None]
+        moments = blended(by_gait, self.means.swapaxes(0, 1), self.covariances.swapaxes(0, 1))
+        merged.means, merged.covariances = (each.swapaxes(0, 1) for each in moments)
         merged.visibility = shares @ self.visibility
         return merged

@@ -11,7 +11,7 @@ from av_tracking.model.scans import Kind, Modality, Scan
 from av_tracking.tracking import births
 from av_tracking.tracking.components import Components
 from av_tracking.tracking.look import Look, Slot, Viewpoint
-from av_tracking.tracking.motion import MOTION_SIZE, Langevin
+from av_tracking.tracking.motion import MOTION_SIZE, Gait, gaits_of_people
 from av_tracking.tracking.settings import TrackerSettings
 from av_tracking.tracking.traits import TRAITS, Traits
 
@@ -24,10 +24,12 @@ IN_THE_WAY = 0.7  # the existence from which a track hides those behind it
 class Filter(ABC):
     """Labelled people from scans in time order. Labels are unique, but mostly short-lived."""
 
-    def __init__(self, settings: TrackerSettings, bounds: Bounds | None = None) -> None:
+    def __init__(
+        self, settings: TrackerSettings, bounds: Bounds | None = None, gaits: tuple[Gait, ...] = ()
+    ) -> None:
         self.settings, self.bounds = settings, bounds
-        self.motion = Langevin(settings.resting_speed, settings.walking_speed)
-        self.components = Components.none()
+        self.gaits = gaits or gaits_of_people(settings.walking_speed)
+        self.components = Components.none(len(self.gaits))
         self.time = -math.inf
         self.slots: dict[str, Slot] = {}
         self._size = MOTION_SIZE
@@ -92,7 +94,7 @@ class Filter(ABC):
     def _in_the_way(self) -> Array:
         """Mouths (k, 3) of those who are sure enough to hide others."""
         estimates = self.estimates()
-        return np.asarray(estimates.means[estimates.existence > IN_THE_WAY, :3])
+        return np.asarray(estimates.centres[estimates.existence > IN_THE_WAY, :3])
 
     def _arrivals(self, look: Look) -> float:
         """People expected to have come into a sensor's view since its last look."""
@@ -114,7 +116,12 @@ class Filter(ABC):
         visibility = np.empty((count, len(self._traits)))
         visibility[:] = [traits.settled for traits in self._traits]
         born, seen = np.full(count, self.time), np.full(visibility.shape, -np.inf)
-        return Components(labels, existence, means, covariances, born, visibility, seen)
+        durations = np.array([gait.duration for gait in self.gaits])
+        gaits = (durations / durations.sum())[None].repeat(count, axis=0)
+        means, covariances = (
+            each[:, None].repeat(len(durations), 1) for each in (means, covariances)
+        )
+        return Components(labels, existence, gaits, means, covariances, born, visibility, seen)
 
     def _born_at_places(self, seconds: float) -> Components:
         means, covariances = births.at_places(self.settings.birth_places, self._size)

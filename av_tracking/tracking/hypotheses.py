@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,6 +10,7 @@ import numpy as np
 from av_tracking.model.geometry import Array
 
 FREE = -1
+SHARP = 1
 
 
 @dataclass(eq=False)
@@ -42,6 +44,11 @@ class Cluster:
         scores = self.log_weights if outlook is None else self.log_weights + self.table @ outlook
         rows = np.argsort(-scores, kind="stable")[:count]
         return Cluster(self.table[rows], self.log_weights[rows])
+
+    def likely(self, odds: float) -> Cluster:
+        """Those that have at least these ``odds`` against the best."""
+        rows = (self.log_weights >= self.log_weights.max() + math.log(odds)).nonzero()[0]
+        return Cluster(self.table[rows], SHARP * self.log_weights[rows])
 
     def distinct(self) -> Cluster:
         """Equal rows as one, with their weights summed."""

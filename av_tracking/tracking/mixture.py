@@ -15,8 +15,10 @@ from av_tracking.tracking.filter import Filter
 from av_tracking.tracking.hypotheses import Cluster, associate, contested, marginals
 from av_tracking.tracking.kalman import Innovations, confine
 from av_tracking.tracking.look import Look
+from av_tracking.tracking.motion import MOTION_SIZE, Gait, transition
 from av_tracking.tracking.settings import TrackerSettings
 
+PW = 2
 BREADTH = 4  # times max_hypotheses: how many are followed until an instant's last measurement
 COMPONENTS_PER_TRACK = 3  # on average, when there are max_tracks
 
@@ -28,6 +30,7 @@ class Reduction:
     Attributes:
         gate: deviations beyond which a measurement is not a component's.
         floor: the probability under which a component or a detection is dropped.
+        odds: against the best hypothesis, under which another is dropped.
         merge: deviations within which components of one label become one.
         recycling: the existence under which the PMBM filter returns a track to its intensity.
         patience: seconds in which the log odds between hypotheses grow by a factor of e, so that
@@ -36,13 +39,14 @@ class Reduction:
 
     gate: float = 4.5
     floor: float = 2e-4
+    odds: float = 0.01
     merge: float = 1.5
     recycling: float = 0.01
     patience: float = 2.0
 
 
 USUAL = Reduction()
-EXACT = Reduction(gate=1e9, floor=1e-300, merge=0.0, recycling=0.0, patience=math.inf)
+EXACT = Reduction(gate=1e9, floor=1e-300, odds=1e-300, merge=0.0, recycling=0.0, patience=math.inf)
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,9 +72,10 @@ class MixtureFilter(Filter):
         self,
         settings: TrackerSettings,
         bounds: Bounds | None = None,
+        gaits: tuple[Gait, ...] = (),
         reduction: Reduction = USUAL,
     ) -> None:
-        super().__init__(settings, bounds)
+        super().__init__(settings, bounds, gaits)
         self.reduction = reduction
         self.clusters: list[Cluster] = []
 
@@ -100,9 +105,9 @@ class MixtureFilter(Filter):
 
     def _predict(self, seconds: float) -> None:
         components = self.components
-        components.means, components.covariances = self.motion.predict(
-            components.means, components.covariances, seconds
-        )
+        motion = transition(self.gaits, seconds, self._size)
+        moved = motion.predict(components.gaits, components.means, components.covariances)
+        components.gaits, components.means, components.covariances = moved
         for cluster in self.clusters:
             cluster.log_weights -= cluster.log_weights.max()
             cluster.log_weights *= math.exp(min(seconds / self.reduction.patience, 1.0))
@@ -120,15 +125,15 @@ class MixtureFilter(Filter):
 
     def _take(self, look: Look, people: Array, last: bool) -> None:
         prior, chain, floor = self.components, look.slot.chain, self.reduction.floor
-        exposed = detection.exposure(look, prior.means, people)
+        exposed = detection.exposure(look, prior.centres, people)
         probability = exposed * prior.visibility[:, chain]
-        innovations = Innovations(look, prior.means, prior.covariances, self.reduction.gate)
+        innovations = Innovations(look, prior, self.reduction.gate)
         parents, measurements = innovations.parents, innovations.measurements
         found = prior.existence * probability
         tracked = prior.labels != NOBODY
-        presence = marginals(self.clusters, len(prior)) * prior.existence**2 * tracked
+        presence = marginals(self.clusters, len(prior)) * prior.existence**PW * tracked
         look = look.with_echoes(innovations.echoes(presence))
-        log_ratios = np.log(found[parents] + 1e-300) + innovations.log_likelihoods
+        log_ratios = np.log(found[parents] * innovations.likelihoods + 1e-300)
         log_ratios -= look.log_clutter[measurements]
         update = Update(look, prior, probability, innovations, log_ratios)
 
@@ -139,7 +144,10 @@ class MixtureFilter(Filter):
         options = parents[pairs], measurements[pairs], gains[pairs]
         clusters = associate(self.clusters, log_missed, options, len(look), breadth)
         if last:
-            clusters = [cluster.best(self.settings.max_hypotheses) for cluster in clusters]
+            clusters = [
+                cluster.likely(self.reduction.odds).best(self.settings.max_hypotheses)
+                for cluster in clusters
+            ]
         count, unassigned = len(prior), len(prior) + len(pairs)
         disputed = np.zeros(unassigned + len(look), bool)
         disputed[:count] = contested(self.clusters, count)
@@ -150,9 +158,7 @@ class MixtureFilter(Filter):
         stayed = (weights[:count] * existence > floor).nonzero()[0]
         missed = prior[stayed]
         missed.existence = existence[stayed]
-        missed.visibility[:, chain] = detection.missed(
-            missed.visibility[:, chain], exposed[stayed]
-        )
+        missed.visibility[:, chain] = detection.missed(missed.visibility[:, chain], exposed[stayed])
         taken = (weights[count:unassigned] > floor).nonzero()[0]
         newborn, causes = self._newborn(update, weights[unassigned:])
         self.components = missed + self._detected(update, pairs[taken]) + newborn
@@ -163,11 +169,11 @@ class MixtureFilter(Filter):
         self.clusters = clusters
 
     def _detected(self, update: Update, pairs: Array) -> Components:
-        detected = update.prior[update.innovations.parents[pairs]]
-        if len(pairs):
-            detected.means, detected.covariances = update.innovations.posteriors(pairs)
-            detected.existence[:] = 1.0
-            self._mark_seen(detected, update.look)
+        if not len(pairs):
+            return update.prior[pairs]
+        detected = update.innovations.posteriors(pairs)
+        detected.existence[:] = 1.0
+        self._mark_seen(detected, update.look)
         return detected
 
     def _reduce(self) -> None:
@@ -211,8 +217,9 @@ class MixtureFilter(Filter):
         same = (labels[:, None] == labels) & (ranks[:, None] > ranks) & (labels != NOBODY)
         lighter, heavier = same.nonzero()
         one, other = order[lighter], order[heavier]
-        offsets = (components.means[one] - components.means[other])[:, :, None]
-        spread = components.covariances[one] + components.covariances[other]
+        means, covariances = components.moments()
+        offsets = (means[one] - means[other])[:, :MOTION_SIZE, None]
+        spread = (covariances[one] + covariances[other])[:, :MOTION_SIZE, :MOTION_SIZE]
         distances = (offsets * np.linalg.solve(spread, offsets)).sum(axis=(1, 2))
         near = distances < self.reduction.merge**2
         np.minimum.at(ranks, lighter[near], heavier[near])

@@ -9,6 +9,7 @@ from av_tracking.model.geometry import Array, Bounds
 from av_tracking.tracking.components import NOBODY, Components
 from av_tracking.tracking.hypotheses import contested
 from av_tracking.tracking.mixture import USUAL, MixtureFilter, Reduction, Update
+from av_tracking.tracking.motion import Gait
 from av_tracking.tracking.settings import TrackerSettings
 
 
@@ -22,9 +23,13 @@ class PmbmFilter(MixtureFilter):
     """
 
     def __init__(
-        self, settings: TrackerSettings, bounds: Bounds | None = None, reduction: Reduction = USUAL
+        self,
+        settings: TrackerSettings,
+        bounds: Bounds | None = None,
+        gaits: tuple[Gait, ...] = (),
+        reduction: Reduction = USUAL,
     ) -> None:
-        super().__init__(settings, bounds, reduction)
+        super().__init__(settings, bounds, gaits, reduction)
         self._undetected: defaultdict[int, float] = defaultdict(float)
 
     def _predict(self, seconds: float) -> None:

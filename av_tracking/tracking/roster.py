@@ -39,6 +39,7 @@ class Roster:
         sensors = {name: slot.modality for name, slot in filter.slots.items()}
         labels = estimates.labels.tolist()
         self._entries = {label: self._entries[label] for label in labels if label in self._entries}
+        means, covariances = estimates.moments()
         tracks = []
         for row in (estimates.existence > REPORTED).nonzero()[0].tolist():
             existence, born = float(estimates.existence[row]), float(estimates.born[row])
@@ -60,9 +61,9 @@ class Roster:
             tracks.append(
                 Track(
                     entry.label,
-                    estimates.means[row, :3],
-                    estimates.means[row, VELOCITY],
-                    estimates.covariances[row, :6, :6],
+                    means[row, :3],
+                    means[row, VELOCITY],
+                    covariances[row, :6, :6],
                     min(existence, 1.0),
                     heard < SPEAKING,
                     time - entry.born,

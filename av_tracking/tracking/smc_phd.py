@@ -11,12 +11,15 @@ from av_tracking.tracking import births, detection
 from av_tracking.tracking.charts import NEAREST, Polar
 from av_tracking.tracking.components import Components
 from av_tracking.tracking.filter import Filter
-from av_tracking.tracking.kalman import LOG_TWO_PI, Innovations
+from av_tracking.tracking.kalman import Innovations
 from av_tracking.tracking.look import Look, Slot
+from av_tracking.tracking.motion import Gait, transition
 from av_tracking.tracking.settings import TrackerSettings
 
+LOG_TWO_PI = math.log(2 * math.pi)
 GATE = 5.0  # deviations of a cloud beyond which a measurement has no weight on its particles
 FLOOR = 2e-4  # expected people, under which a cloud is dropped
+RELAXATION = 1.5  # s; particles have one gait, between walking and darting
 KERNEL = 0.3  # of its cloud's deviation: the width that each particle stands for
 RELOCATION = 0.1  # of the way to a direction line; k_d of eq. 2-2
 RELOCATION_REACH = 0.3  # m from the line
@@ -36,7 +39,7 @@ class SmcPhdFilter(Filter):
     """
 
     def __init__(self, settings: TrackerSettings, bounds: Bounds | None = None) -> None:
-        super().__init__(settings, bounds)
+        super().__init__(settings, bounds, (Gait(settings.walking_speed, RELAXATION),))
         self.clouds = np.empty((0, settings.particles, self._size))
         self._random = np.random.default_rng(settings.seed)
         self._listener, self._heard = np.zeros(3), -math.inf
@@ -55,7 +58,9 @@ class SmcPhdFilter(Filter):
         return slot
 
     def _predict(self, seconds: float) -> None:
-        self.clouds = self.motion.sample(self.clouds, seconds, self._random)
+        motion = transition(self.gaits, seconds, self._size)
+        kicks = self._noise(motion.noises.repeat(len(self.clouds), axis=0))
+        self.clouds = self.clouds @ motion.matrices[0].T + kicks
         self._summarize()
         if self.settings.birth_places:
             self._add(self._born_at_places(seconds))
@@ -70,9 +75,9 @@ class SmcPhdFilter(Filter):
 
     def _take(self, look: Look, people: Array) -> None:
         components, chain = self.components, look.slot.chain
-        gated = Innovations(look, components.means, components.covariances, GATE)
+        gated = Innovations(look, components, GATE)
         owners, measurements = gated.parents, gated.measurements
-        exposed = detection.exposure(look, components.means, people)
+        exposed = detection.exposure(look, components.centres, people)
         found = components.existence * exposed * components.visibility[:, chain]
         if look.scan.modality == Modality.AUDIO and isinstance(look.chart, Polar):
             self._relocate(look, owners, measurements)
@@ -176,13 +181,13 @@ class SmcPhdFilter(Filter):
         return np.asarray(self._random.standard_normal(shape) @ roots.swapaxes(1, 2))
 
     def _summarize(self) -> None:
-        self.components.means = self.clouds.mean(axis=1)
-        self.components.covariances = _covariances(self.clouds)
+        self.components.means = self.clouds.mean(axis=1, keepdims=True)
+        self.components.covariances = _covariances(self.clouds)[:, None]
 
     def _add(self, born: Components) -> None:
         """Scatter new clouds; that of a direction lies along its line (eq. 2-1)."""
         self.components += born
-        clouds = born.means[:, None] + self._noise(born.covariances)
+        clouds = born.means + self._noise(born.covariances[:, 0])
         self.clouds = np.concatenate([self.clouds, clouds])
 
     def _keep(self, which: Array) -> None:

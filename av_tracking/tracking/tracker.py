@@ -9,7 +9,7 @@ from av_tracking.model.geometry import Bounds
 from av_tracking.model.rig import Rig
 from av_tracking.model.scans import Kind, Scan
 from av_tracking.model.stage import Stage
-from av_tracking.model.tracks import Track, TrackSet
+from av_tracking.model.tracks import IMAGE_FRAME, Track, TrackSet
 from av_tracking.model.transforms import MissingTransformError, TransformBuffer
 from av_tracking.tracking.filter import Filter
 from av_tracking.tracking.glmb import GlmbFilter
@@ -27,7 +27,6 @@ LONGEST_PERIOD = 0.128  # s between track sets
 SHORTEST_PERIOD = 0.03  # s, however many sensors there are
 LONGEST_FILL = 10.0  # s of a gap in all scans for which predictions are reported
 VELOCITY_BASE = 0.1  # s over which a moving sensor's velocity is taken
-IMAGE_FRAME = "image"
 
 
 class Tracker(Stage[TrackerSettings, Scan, TrackSet]):

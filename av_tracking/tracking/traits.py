@@ -29,6 +29,11 @@ class Traits:
         """The share of the time for which people show themselves."""
         return self.show / (self.hide + self.show)
 
+    @property
+    def noise_scales(self) -> tuple[float, ...]:
+        """Factors on the stated covariance: the usual one, then that of strays if there are any."""
+        return (1.0, STRAY**2) if self.outliers else (1.0,)
+
     def kept(self, seconds: float) -> float:
         """The share of a visibility's distance from ``settled`` that is left after a time."""
         return math.exp(-(self.hide + self.show) * seconds)
