@@ -6,17 +6,15 @@ from collections import Counter
 from dataclasses import dataclass, field
 
 import numpy as np
-from scipy.special import expit
 
 from av_tracking.model.geometry import Array
 from av_tracking.model.tracks import UNKNOWN_PERSON
+from av_tracking.separation.grouping import Table, group
 
 DIMENSIONS = 192  # of an embedding
 MAX_PRINTS = 128
 NEVER = -np.inf  # the tie between two things that cannot be one person
 
-_HALF_RELIABLE = 1.0  # seconds of speech whose embedding is half voice and half chance
-_SHARPNESS = 30.0  # log odds for each unit of cosine similarity between long stretches
 _LONGEST_PRINT = 120.0  # seconds; older speech fades, so that a print follows a changing voice
 
 
@@ -61,10 +59,9 @@ class Gallery:
     def assign(self, recent: list[Evidence], threshold: float, max_people: int) -> None:
         """Group the ``recent`` evidence and the prints anew, and set the person of each."""
         evidence = [*self.prints.values(), *recent]
-        groups = _Groups(evidence, threshold)
-        groups.agglomerate(max_people or len(evidence))
         taken = {UNKNOWN_PERSON}
-        for members, confidence in groups.by_size():
+        for rows, confidence in group(_tabulate(evidence), threshold, max_people):
+            members = [evidence[row] for row in rows]
             person = self._name(members, taken)
             taken.add(person)
             for member in members:
@@ -100,58 +97,13 @@ class Gallery:
         return self._next_person - 1
 
 
-class _Groups:
-    """Agglomerative clustering by the log odds that two groups are one person.
-
-    Those are their ties plus s r (cos - r threshold), where r = r_a r_b and r_a^2 = t / (t + t_0)
-    for t seconds of speech: short stretches resemble each other less, and count for less.
-    """
-
-    def __init__(self, evidence: list[Evidence], threshold: float) -> None:
-        self._threshold = threshold
-        self._members = {row: [each] for row, each in enumerate(evidence)}
-        self._seconds = np.array([each.seconds for each in evidence])
-        embeddings = np.array([each.embedding for each in evidence])
-        self._products = embeddings @ embeddings.T
-        self._ties = np.zeros_like(self._products)
-        rows = {each: row for row, each in enumerate(evidence)}
-        for each, row in rows.items():
-            for other in each.ties.keys() & rows.keys():
-                self._ties[row, rows[other]] = each.ties[other]
-        np.fill_diagonal(self._ties, NEVER)
-        self._odds = self._log_odds(np.arange(len(evidence)))
-
-    def agglomerate(self, most: int) -> None:
-        """Join the likeliest pair while it is likely, and then while there are over ``most``."""
-        while self._odds.max() > 0:
-            self._join(*divmod(int(self._odds.argmax()), len(self._odds)))
-        while len(heard := np.flatnonzero(self._seconds)) > most:
-            odds = self._odds[np.ix_(heard, heard)]
-            if odds.max() == NEVER:
-                break
-            self._join(*heard[list(divmod(int(odds.argmax()), len(odds)))])
-
-    def by_size(self) -> list[tuple[list[Evidence], float]]:
-        """Each group, and the probability that it is not the same person as the nearest other."""
-        rows = sorted(self._members, key=lambda row: -self._seconds[row])
-        odds = np.where(self._seconds > 0, self._odds, NEVER)
-        return [(self._members[row], float(expit(-odds[row].max()))) for row in rows]
-
-    def _join(self, kept: int, gone: int) -> None:
-        self._members[kept] += self._members.pop(gone)
-        self._seconds[kept] += self._seconds[gone]
-        self._seconds[gone] = 0
-        for matrix in (self._products, self._ties):
-            matrix[kept] += matrix[gone]
-            matrix[:, kept] += matrix[:, gone]
-        for matrix in (self._ties, self._odds):
-            matrix[gone] = matrix[:, gone] = NEVER
-        self._odds[kept] = self._odds[:, kept] = self._log_odds(np.array([kept]))[0]
-
-    def _log_odds(self, rows: Array) -> Array:
-        lengths = np.sqrt(self._products.diagonal()) + 1e-9
-        cosines = self._products[rows] / np.outer(lengths[rows], lengths)
-        reliability = np.sqrt(self._seconds / (self._seconds + _HALF_RELIABLE))
-        joint = np.outer(reliability[rows], reliability)
-        by_voice = _SHARPNESS * joint * (cosines - joint * self._threshold)
-        return np.asarray(by_voice + self._ties[rows])
+def _tabulate(evidence: list[Evidence]) -> Table:
+    rows = {each: row for row, each in enumerate(evidence)}
+    ties = np.zeros((len(rows), len(rows)))
+    for each, row in rows.items():
+        for other in each.ties.keys() & rows.keys():
+            ties[row, rows[other]] = each.ties[other]
+    embeddings = np.array([each.embedding for each in evidence])
+    seconds = np.array([each.seconds for each in evidence])
+    conflicts = ties == NEVER
+    return Table(seconds, embeddings @ embeddings.T, np.where(conflicts, 0, ties), 1.0 * conflicts)

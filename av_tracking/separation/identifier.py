@@ -20,7 +20,7 @@ from av_tracking.separation.stretches import Listener, Stretch
 from av_tracking.separation.voice_prints import load_prints, save_prints
 
 _REVISABLE = 96  # stretches whose person may still change: some two minutes of speech
-_AT_ONCE = 6  # slots of speech that two stretches must share to be two people's
+_AT_ONCE = 8  # slots of speech that two stretches must share to be two people's
 _SURE_RUN = 3  # stretches without a break, after which only one in so many is embedded
 _MEETING = 0.6  # metres between two tracks within which the tracker may swap them
 _ESTABLISHED = 1.5  # seconds of age before which a track may be another's short-lived double

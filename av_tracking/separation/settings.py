@@ -48,7 +48,7 @@ class VoiceIdentifierSettings(Settings):
     enabled: bool = setting(True, "Link tracks to persons by their voices")
     model: str = setting("", "A CAM++ weights file; empty for that of `av-tracking models voice`")
     threshold: float = setting(
-        0.4,
+        0.65,
         "Cosine similarity at which two long stretches of speech are as likely one person as two",
         range=(0.0, 1.0),
         live=True,

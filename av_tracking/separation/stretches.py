@@ -9,6 +9,7 @@ from av_tracking.audio.frontend import RATE
 from av_tracking.model.geometry import Array
 from av_tracking.model.tracks import Voice
 from av_tracking.separation.gallery import Evidence
+from av_tracking.separation.grouping import UNBROKEN
 from av_tracking.separation.timeline import BLOCK
 
 SLOT = BLOCK / RATE  # seconds that are judged as a whole to be speech or not
@@ -23,7 +24,7 @@ _ONSET = 0.3  # seconds by which speech may precede the tracker's word of it
 _MAX_MARKS = 1024
 
 # Log odds that a track is the same person as before.
-_UNBROKEN = 4.0
+
 _AFTER_PAUSE = 1.0
 _AFTER_CROSSING = 1.0
 _SWAPPED = 0.5  # that it is whom it crossed
@@ -111,5 +112,5 @@ class Listener:
             unbroken = time - self._spoke <= _PAUSE
             stretch.since = max(stretch.since, self.latest.since + SLOT)
             stretch.run = self.latest.run + 1 if unbroken and self.latest.slots else 0
-            stretch.tie(self.latest, _UNBROKEN if unbroken else _AFTER_PAUSE)
+            stretch.tie(self.latest, UNBROKEN if unbroken else _AFTER_PAUSE)
         return stretch
