@@ -29,6 +29,7 @@ _POPULARITY_PRIOR = (np.log(0.1), 4.0)  # M and V of the log-normal (8)
 _CONCENTRATIONS = (2.0, 2000.0)  # least and greatest: phases good to 0.7 rad and 0.02 rad
 _DIFFUSE_CONCENTRATION = 1.5  # of an outlier's phase about 0, where echoes are fully coherent
 _CANDIDATE = 5.0  # deviations of the steered response from which a source is tried
+_SHARP = 10.0  # concentration, which rooms with echoes do not reach
 _ITERATIONS = 6
 _LEAST_EVIDENCE = 25.0  # nats that a source must add; the best chance fit adds about 10
 
@@ -47,10 +48,10 @@ class Observations:
     def wavenumbers(self) -> Array:
         return np.asarray(WAVENUMBERS[self.bins])
 
-    def cross_spectra(self) -> Array:
-        """The sum (p, frequencies) of the phasors over time."""
+    def cross_spectra(self, weights: Array | float) -> Array:
+        """The sum (p, frequencies) of the phasors over time, by ``weights`` (p, b)."""
         sums = np.zeros((len(self.bins), len(WAVENUMBERS)), np.complex64)
-        np.add.at(sums, (np.arange(len(sums))[:, None], self.bins), self.phasors)
+        np.add.at(sums, (np.arange(len(sums))[:, None], self.bins), self.phasors * weights)
         return sums
 
 
@@ -104,6 +105,7 @@ class Mixture:
 
     Attributes:
         responsibilities: psi (1 + k, arrays, b), which class each bin belongs to.
+        concentration: of a source's phases, about the inverse of their variance.
         aligned: (k, p, b), the phasors turned so that those of each source are real.
         arrays: (p,), the array of each pair, counting only arrays that have pairs.
     """
@@ -116,7 +118,7 @@ class Mixture:
         self._tempered = self._members / np.sqrt(self._members.sum(axis=1, keepdims=True))
         self._used = self._members @ np.abs(observations.phasors) > 0
         self.positions, self._covariances = positions, np.zeros((len(positions), 3, 3))
-        self._concentration = _CONCENTRATIONS[0]
+        self.concentration = _CONCENTRATIONS[0]
         echoes = _DIFFUSE_CONCENTRATION * diffuse_coherence(observations.wavenumbers, layout)
         self._outliers = echoes * observations.phasors.real - echoes**2 / 4
         centres = self._members @ layout.microphones[layout.pairs].mean(axis=1)
@@ -138,7 +140,7 @@ class Mixture:
 
     def _assign(self) -> None:
         """Eq. 18. The expectation over q(l) is in closed form, where the paper samples."""
-        wavenumbers, kappa = self._observations.wavenumbers, self._concentration
+        wavenumbers, kappa = self._observations.wavenumbers, self.concentration
         turns = steering(wavenumbers, self._layout.paths(self.positions)[..., None])
         self.aligned = self._observations.phasors * turns
         self._gradients = self._layout.gradients(self.positions)
@@ -169,8 +171,8 @@ class Mixture:
         wavenumbers, bounds = self._observations.wavenumbers, self._layout.bounds
         weights = self._tempered.T @ self.responsibilities[1:]
         resultant = (weights * self.aligned.real).sum() / (weights.sum() + 1e-9)
-        self._concentration = float(np.clip(0.5 / max(1 - resultant, 1e-6), *_CONCENTRATIONS))
-        weights *= self._concentration * wavenumbers
+        self.concentration = float(np.clip(0.5 / max(1 - resultant, 1e-6), *_CONCENTRATIONS))
+        weights *= self.concentration * wavenumbers
         slopes = -(weights * self.aligned.imag).sum(axis=2)
         curvatures = (weights * wavenumbers).sum(axis=2)
         across = self._gradients.swapaxes(1, 2)
@@ -184,12 +186,28 @@ def infer(observations: Observations, search: RegionSearch, most: int) -> Mixtur
     """The mixture with as many sources as the observations support, up to ``most``.
 
     The paper starts a known number of sources at random. With wrapped phases those end in side
-    lobes, so candidates start at the peaks of the steered response.
+    lobes, so candidates start at the peaks of the steered response. Where phases are sharp enough
+    to tell outliers from sources, the outliers are searched again for a source beside another.
     """
-    peaks = peel(observations.cross_spectra(), search, most, _CANDIDATE)
-    positions = np.reshape([peak.position for peak in peaks], (-1, 3))
+    positions = _candidates(observations.cross_spectra(1.0), search, most)
+    mixture = _pruned(observations, search.layout, positions)
+    if mixture.concentration > _SHARP:
+        outliers = observations.cross_spectra(mixture.responsibilities[0, mixture.arrays])
+        hidden = _candidates(outliers, search, most - len(mixture.positions))
+        if len(hidden):
+            return _pruned(observations, search.layout, np.vstack([mixture.positions, hidden]))
+    return mixture
+
+
+def _candidates(cross_spectra: Array, search: RegionSearch, most: int) -> Array:
+    peaks = peel(cross_spectra, search, most, _CANDIDATE)
+    return np.reshape([peak.position for peak in peaks], (-1, 3))
+
+
+def _pruned(observations: Observations, layout: Layout, positions: Array) -> Mixture:
+    """Fit, and drop the weakest source, until each that is left has enough evidence."""
     while True:
-        mixture = Mixture(observations, search.layout, positions)
+        mixture = Mixture(observations, layout, positions)
         if not len(positions):
             return mixture
         mixture.iterate(_ITERATIONS)

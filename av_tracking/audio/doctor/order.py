@@ -22,11 +22,10 @@ _AZIMUTHS = np.radians(np.arange(-180, 180))
 _DIRECTIONS = unit_vectors(_AZIMUTHS[:, None], np.radians(np.arange(-50, 51, 10)))
 _OVERSAMPLING = 32
 _MAX_PAIRS = 64
-_TALKER = 0.1  # least steered power of a talker, where 1 is no echo and no noise
+_TALKER = 0.05  # least fit of a talker, in steered power where 1 is no echo and no noise
 _AS_GOOD = 0.85  # of the best order's steered power, from which another explains the sound too
-_RIVAL = 0.55  # of the peak, which a talker's side lobes do not reach
 _SUMMIT = 0.998  # of the peak, above which directions cannot be told apart
-_OTHER_SOUND = 0.01  # weight of what is not speech, so that claps serve when nobody talks
+_LEAST_STEPS = 8  # a second of speech and one of pauses, from which the two can be compared
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,7 +38,8 @@ class _Order:
 
     @property
     def fit(self) -> float:
-        return float(self.maps.max(axis=1).min())
+        """How far the peak stands out, in the worst take."""
+        return float((self.maps.max(axis=1) - self.maps.mean(axis=1)).min())
 
     def misses(self, bearings: Array) -> Array:
         """Radians from each take's bearing to the nearest azimuth at which it is heard."""
@@ -50,13 +50,6 @@ class _Order:
 
     def explains(self, bearings: Array) -> bool:
         return bool(np.abs(self.misses(bearings)).max() <= _TOLERANCE)
-
-    def also_hears(self, bearings: Array) -> bool:
-        """Whether each take has a strong peak at its bearing, if not its highest."""
-        offsets = np.abs(wrap(_AZIMUTHS - bearings[:, None]))
-        near = np.where(offsets <= _TOLERANCE, self.maps, 0).max(axis=1)
-        around = np.where(offsets <= 2 * _TOLERANCE, self.maps, 0).max(axis=1)
-        return bool(((near == around) & (near > _RIVAL * self.maps.max(axis=1))).all())
 
 
 def check_order(array: MicrophoneArray, takes: Sequence[Array], bearings: Array) -> list[Finding]:
@@ -73,8 +66,6 @@ def check_order(array: MicrophoneArray, takes: Sequence[Array], bearings: Array)
     matches.sort(key=lambda order: (order is not orders[0], order.kind != "rotated", -order.fit))
     azimuths = np.degrees(-wrap(-bearings - orders[0].misses(bearings)))
     heard = f"the talker at {_angles(np.degrees(bearings))} is heard at {_angles(azimuths)}"
-    if orders[0] not in matches and orders[0].also_hears(bearings):
-        return [note(f"the channel order is not checked: {heard} too; record one talker in quiet")]
     if not matches:
         return _turned(array, plausible, bearings, heard)
     findings = [
@@ -149,16 +140,24 @@ def _candidates(microphones: Array) -> dict[tuple[int, ...], str]:
 
 
 def _covariance(array: MicrophoneArray, samples: Array) -> Array:
-    """The mean product (bins, m, m) of the phasors at onsets of speech."""
+    """The mean product (bins, m, m) of the phasors at onsets.
+
+    What the pauses of speech hold too, such as a machine, is taken out.
+    """
     look, detector = Look(array, Health()), SpeechDetector()
-    total = np.zeros((FRAME // 2 + 1, samples.shape[1], samples.shape[1]), complex)
+    sums = np.zeros((2, FRAME // 2 + 1, samples.shape[1], samples.shape[1]), complex)
+    steps = np.zeros(2)
     samples = samples / (20 * samples.std() + 1e-12)
-    for end in range(STEP, len(samples) + 1, STEP):
-        look.advance(samples[end - STEP : end])
-        weight = _OTHER_SOUND + detector.process(samples[end - STEP : end, 0]).mean()
+    for step in np.split(samples, range(STEP, len(samples) + 1, STEP))[:-1]:
+        look.advance(step)
+        speech = int(detector.process(step[:, 0]).max() > 0.5)
         by_bin = look.phasors[-STEP // HOP :].transpose(1, 2, 0)
-        total += weight * (by_bin @ by_bin.conj().swapaxes(1, 2))
-    return np.asarray(total / (np.einsum("fmm", total).real.sum() / samples.shape[1] + 1e-12))
+        sums[speech] += by_bin @ by_bin.conj().swapaxes(1, 2)
+        steps[speech] += 1
+    if steps.min() < _LEAST_STEPS:
+        sums = np.array([np.zeros_like(sums[0]), sums.sum(axis=0)])
+    onsets = sums[1, :, 0, 0].real.sum()
+    return np.asarray((sums[1] - sums[0] * steps[1] / max(steps[0], 1)) / (onsets + 1e-12))
 
 
 def _try_orders(

@@ -12,7 +12,7 @@ from av_tracking.audio.frontend import RATE, Signal
 from av_tracking.audio.joint.layout import LONGEST_PAIR, Layout
 from av_tracking.audio.joint.look import FRAMES, HOP, STEP, Look
 from av_tracking.audio.joint.peeling import Peak
-from av_tracking.audio.joint.posterior import Source, distinct, estimate
+from av_tracking.audio.joint.posterior import Source, distinct_sources
 from av_tracking.audio.joint.search import RegionSearch
 from av_tracking.audio.joint.speech import SpeechGate
 from av_tracking.audio.joint.streams import Aligner
@@ -25,7 +25,8 @@ from av_tracking.model.scans import FieldOfView, Kind, Modality, Scan
 from av_tracking.model.transforms import Mount
 
 _REACH = np.array([3.0, 3.0, 1.2])  # m around the microphones, searched if there are no bounds
-_DETECTION_PROBABILITY = 0.75
+_ECHO = 0.25  # of the strongest source's power, which its image in a wall stays below
+_DETECTION_PROBABILITY = 0.7
 _CLUTTER_RATE = 0.1
 
 
@@ -112,11 +113,11 @@ class JointLocalizer(Localizer):
             return []
         phasors = np.concatenate([look.phasors for look in self._looks], axis=2)
         peaks = self.find(phasors, np.stack([look.onsets for look in self._looks]), search)
-        sources = distinct([estimate(peak, search.layout) for peak in peaks])
-        wanted = [source for source in sources if not self._is_excluded(source)]
-        if not self.settings.speech_only:
-            return wanted
-        return self._gate.talkers(time, wanted, lambda source: self._listen(source, sources))
+        sources = distinct_sources(peaks, search.layout)
+        if self.settings.speech_only:
+            sources = self._gate.talkers(time, sources, self._listen)
+        faintest = _ECHO * max((source.power for source in sources), default=0)
+        return [each for each in sources if each.power >= faintest and not self._is_excluded(each)]
 
     def _current_search(self) -> RegionSearch | None:
         """The search over the microphones that are alive; None if they make no pair."""
@@ -132,16 +133,16 @@ class JointLocalizer(Localizer):
     def _is_excluded(self, source: Source) -> bool:
         azimuth = np.degrees(spherical(self._mount.pose.to_child(source.position))[0])
         starts, ends = np.reshape(self.settings.excluded_sectors, (-1, 2)).T
-        return bool(((azimuth - starts) % 360 <= (ends - starts) % 360).any())
+        widths = np.where(ends - starts >= 360, 360, (ends - starts) % 360)
+        return bool(((azimuth - starts) % 360 <= widths).any())
 
-    def _listen(self, source: Source, sources: list[Source]) -> Array:
-        """Its sound apart from the others', at the nearest array that hears anything."""
-        rivals = [other.position for other in sources if other is not source]
-        distances = cdist([source.position, *rivals], self._microphones).astype(np.float32)
+    def _listen(self, positions: list[Array]) -> Array:
+        """The first's sound apart from the others', at the nearest array that hears anything."""
+        distances = cdist(positions, self._microphones).astype(np.float32)
         heard = np.array([look.onsets.any() for look in self._looks])[self._owners]
         nearest = self._owners[np.where(heard, distances[0], np.inf).argmin()]
         distances = distances[:, self._owners == nearest]
-        return self._looks[nearest].listen(distances[0], distances[1:])
+        return self._looks[nearest].listen(distances)
 
     def _scan(self, time: float, sources: list[Source]) -> Scan:
         origin = self._mount.pose.translation

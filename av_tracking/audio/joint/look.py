@@ -28,7 +28,7 @@ class Look:
     Attributes:
         phasors: (frames, bins, microphones) of magnitude 1 at onsets, where the direct sound leads
             its echoes, and 0 elsewhere and on dead microphones.
-        onsets: (frames, bins), power over the recent power; 0 where that is no onset.
+        onsets: (frames, bins), power over the recent power; 0 outside the band that is used.
     """
 
     def __init__(self, array: MicrophoneArray, health: Health) -> None:
@@ -47,16 +47,16 @@ class Look:
         spectra *= self.monitor.alive
         magnitudes = np.abs(spectra)
         onsets = self._onsets((magnitudes**2).sum(axis=2))
-        phasors = spectra * ((onsets > 0)[..., None] / (magnitudes + np.float32(1e-20)))
+        phasors = spectra * ((onsets > _ONSET)[..., None] / (magnitudes + np.float32(1e-20)))
         self._spectra = np.concatenate([self._spectra, spectra])[-_HEARD:]
         self.phasors = np.concatenate([self.phasors, phasors])[-FRAMES:]
         self.onsets = np.concatenate([self.onsets, onsets])[-FRAMES:]
 
-    def listen(self, distances: Array, rivals: Array) -> Array:
-        """Samples of the source at ``distances`` (m,), less the bins that ``rivals`` (k, m) win."""
-        turns = steering(WAVENUMBERS[:, None, None], np.vstack([distances, rivals]).T)
+    def listen(self, distances: Array) -> Array:
+        """Samples of the first source at ``distances`` (k, m), less the bins that rivals win."""
+        turns = steering(WAVENUMBERS[:, None, None], distances.T)
         beams = self._spectra.swapaxes(0, 1) @ turns  # (bins, frames, sources)
-        own = beams[..., 0] * turns[:, :1, 0].conj() / len(distances)
+        own = beams[..., 0] * turns[:, :1, 0].conj()
         mask = np.maximum(np.abs(beams).argmax(axis=2) == 0, np.float32(_LEAK))
         return InverseStft(FRAME, HOP).process((own * mask).T)
 
@@ -65,4 +65,4 @@ class Look:
         for rise, power in zip(rises, powers, strict=True):
             rise[_BAND] = (power / (self._recent + _RANGE * power.max() + 1e-20))[_BAND]
             self._recent += _MEMORY * (power - self._recent)
-        return np.asarray(rises * (rises > _ONSET))
+        return rises

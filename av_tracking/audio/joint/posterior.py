@@ -11,8 +11,10 @@ from av_tracking.model.geometry import Array
 _ECHO_BIAS = 0.004  # m, of a path difference: what early echoes do however long one listens
 _SCATTER = 4.0  # times the variance that independent bins would give; neighbours are not
 _CHANCE = 2.0  # deviations of a pair's correlation that noise alone reaches
-_WANDER = 0.03  # m by which a mouth moves during a look
+_WANDER = 0.06  # m by which a mouth moves during a look
 _CLOSEST = 0.45  # m between two mouths
+_IN_LINE = 0.2  # rad between two directions that a pair takes for one
+_MOSTLY = 0.7  # share of a peak's power in such pairs, from which it is no source of its own
 _SAMPLES = 256
 _ROUNDS = 3
 _WIDENING = 1.5  # of the sampled Gaussian, so that it covers the posterior's tails
@@ -23,10 +25,11 @@ _NORMAL = np.concatenate([_HALF, -_HALF])  # symmetric, so that a sharp peak sta
 
 @dataclass(frozen=True, eq=False)
 class Source:
-    """The posterior's mean ``position`` (3,) and ``covariance`` (3, 3), in metres."""
+    """The posterior's mean ``position`` (3,) and ``covariance`` (3, 3), and the steered ``power``."""
 
     position: Array
     covariance: Array
+    power: float
 
     def separation(self, other: "Source") -> float:
         """Above 1 where the two are too far apart to be one mouth, given their uncertainties."""
@@ -51,7 +54,7 @@ def _path_errors(peak: Peak, layout: Layout) -> tuple[Array, Array]:
     return -slopes.sum(axis=1) / np.maximum(curvature, chance + 1e-9), 1 / (variances * sharing)
 
 
-def estimate(peak: Peak, layout: Layout) -> Source:
+def _estimate(peak: Peak, layout: Layout) -> Source:
     """The posterior's moments, under a uniform prior on the bounds.
 
     A compact array leaves a cone and a line a ring, which the curvature at the peak does not
@@ -77,13 +80,26 @@ def estimate(peak: Peak, layout: Layout) -> Source:
         # Few samples that count understate the spread, so the Laplace one makes up for them.
         spread = offsets.T * weights @ offsets + laplace * (weights @ weights)
     image = layout.mirrored(mean[None])[0] - mean
-    return Source(mean, spread + np.outer(image, image) / 2 + _WANDER**2 * np.eye(3))
+    covariance = spread + np.outer(image, image) / 2 + _WANDER**2 * np.eye(3)
+    return Source(mean, covariance, float(peak.aligned.real.sum()))
 
 
-def distinct(sources: list[Source]) -> list[Source]:
-    """Those that are not just beside an earlier, stronger one, as its nearest echoes are."""
-    kept: list[Source] = []
-    for source in sources:
-        if all(source.separation(other) > 1 for other in kept):
-            kept.append(source)
-    return kept
+def distinct_sources(peaks: list[Peak], layout: Layout) -> list[Source]:
+    """The sources of ``peaks``, strongest first, without what is only a stronger one's remains.
+
+    Echoes off the nearest surfaces leave a peak beside a talker. A talker who moves, or whom the
+    arrays place differently, leaves one farther along the line from one array.
+    """
+    sources: list[Source] = []
+    taken = np.zeros((0, len(layout.pairs)))
+    for peak in peaks:
+        paths = layout.paths(peak.position[None])
+        support = np.maximum(peak.aligned.real.sum(axis=1), 0) ** 2
+        in_line = np.abs(paths - taken) < _IN_LINE * layout.lengths
+        if (in_line @ support > _MOSTLY * support.sum()).any():
+            continue
+        source = _estimate(peak, layout)
+        if all(source.separation(other) > 1 for other in sources):
+            sources.append(source)
+            taken = np.vstack([taken, paths])
+    return sources

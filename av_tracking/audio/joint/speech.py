@@ -34,14 +34,19 @@ class SpeechGate:
         self._places: list[_Place] = []
 
     def talkers(
-        self, time: float, sources: list[Source], listen: Callable[[Source], Array]
+        self, time: float, sources: list[Source], listen: Callable[[list[Array]], Array]
     ) -> list[Source]:
-        """Those of ``sources`` that are speech; ``listen`` gives a source's latest samples."""
+        """Those of ``sources`` that are speech.
+
+        ``listen`` gives the latest samples from the first of some positions, apart from the rest.
+        """
         self._places = [place for place in self._places if 0 < time - place.heard < _MEMORY]
         places = [self._place(time, source) for source in sources]
         for place in places:
             if place.due <= time:
-                place.belief += _LEARNING * (self._score(listen(place.source)) - place.belief)
+                rivals = [each.source.position for each in self._places if each is not place]
+                score = self._score(listen([place.source.position, *rivals]))
+                place.belief += _LEARNING * (score - place.belief)
                 place.due = time + _RECHECK * abs(place.belief - _TALKER)
         return [place.source for place in places if place.belief >= _TALKER]
 
