@@ -13,9 +13,9 @@ from av_tracking.model.stage import Stage
 from av_tracking.model.transforms import MissingTransformError, Mount, TransformBuffer
 from av_tracking.radar.background import Background
 from av_tracking.radar.body import WINDOW, Body, Sighting
-from av_tracking.radar.clusters import found_bodies, regrouped, share_echoes
+from av_tracking.radar.clusters import CORE, found_bodies, positions, regrouped, share_echoes
 from av_tracking.radar.echoes import Echoes
-from av_tracking.radar.ego_motion import DopplerOdometer, compensated
+from av_tracking.radar.doppler import STILL_SPEED, DopplerNoise, DopplerOdometer, compensated, slack
 from av_tracking.radar.ghosts import without_ghosts
 from av_tracking.radar.settings import RadarAdapterSettings
 
@@ -29,11 +29,9 @@ BASELINE = 0.1  # seconds between the two poses that give the radar's velocity
 LONGEST_STEP = 0.25  # seconds that one scan can stand for
 HIDDEN_TIME = 15.0  # seconds for which someone still is remembered while unseen
 RESTING_SPEED = 0.4  # m/s
-PERSONAL_SPACE = 0.55  # m around a person in which nothing becomes background
 SHADOW = 0.6  # m from a line of sight within which a nearer person hides part of a farther one
 SHADOW_DEVIATION = 0.15  # m by which that shifts the echoes that are left
-MAX_ECHOES = 2000  # clustered in one scan
-MAX_STILL_ECHOES = 4000  # learnt from one scan
+MAX_ECHOES = 1000  # moving ones clustered in one scan, and as many still ones
 
 
 class RadarAdapter(Stage[RadarAdapterSettings, PointCloud, Scan]):
@@ -47,6 +45,7 @@ class RadarAdapter(Stage[RadarAdapterSettings, PointCloud, Scan]):
         self._time: float | None = None
         self._frame = ""  # that the background and the bodies are in
         self._odometer = DopplerOdometer()
+        self._noise = DopplerNoise()
         self._background = Background()
         self._bodies: list[Body] = []
 
@@ -71,10 +70,11 @@ class RadarAdapter(Stage[RadarAdapterSettings, PointCloud, Scan]):
             velocity = self._without_odometry(points, doppler, velocity, seconds)
         if (frame, adrift) != (self._frame, self._odometer.moving):
             self._frame, self._background, self._bodies = frame, Background(), []
-        speeds, moving = compensated(points, doppler, velocity)
-        echoes = Echoes(pose.to_parent(points), doppler, speeds)
-        self._follow(item.time, echoes, moving, pose, seconds)
-        self._learn(echoes[~moving], seconds)
+        echoes = self._sort(points, doppler, pose, velocity)
+        self._noise.update(doppler, echoes.speeds[echoes.familiar], seconds)
+        self._follow(item.time, echoes, pose, seconds)
+        people = positions([body for body in self._bodies if body.established or body.stirring])
+        self._background.learn(echoes.points[~echoes.moving], people, seconds)
         sightings = [
             body.sighting
             for body in without_ghosts(self._bodies, pose.translation, seconds)
@@ -111,7 +111,7 @@ class RadarAdapter(Stage[RadarAdapterSettings, PointCloud, Scan]):
         self, points: Array, doppler: Array, velocity: Array, seconds: float
     ) -> Array:
         """The rig's frame may itself be moving, which only Doppler can show."""
-        self._odometer.update(points, compensated(points, doppler, velocity)[0], seconds)
+        self._odometer.update(points, compensated(points, doppler, velocity), seconds)
         if not self._odometer.moving:
             return velocity
         self.health.warn(
@@ -120,20 +120,29 @@ class RadarAdapter(Stage[RadarAdapterSettings, PointCloud, Scan]):
         )
         return np.asarray(velocity + self._odometer.velocity)
 
-    def _follow(self, time: float, echoes: Echoes, moving: Array, pose: Pose, seconds: float) -> None:
-        """Bring the bodies up to date with the echoes that are not background."""
-        clutter = self._odometer.moving or self._background.contains(echoes.points)
-        chosen = np.flatnonzero(moving | np.logical_not(clutter))
-        chosen = chosen[:: 1 + len(chosen) // MAX_ECHOES]
+    def _sort(self, points: Array, doppler: Array, pose: Pose, velocity: Array) -> Echoes:
+        """Tell what moves and what is background, where it takes more to count as moving."""
+        speeds, points = compensated(points, doppler, velocity), pose.to_parent(points)
+        known = self._background.contains(points) | self._odometer.moving
+        moving = np.abs(speeds) > np.where(known, STILL_SPEED, self._noise.limit) + slack(velocity)
+        return Echoes(points, doppler, speeds, moving, known & ~moving)
+
+    def _follow(self, time: float, echoes: Echoes, pose: Pose, seconds: float) -> None:
+        """Bring the bodies up to date."""
         for body in self._bodies:
             body.predict(time)
-        self._bodies += found_bodies(time, echoes[chosen], self._bodies)
-        share_echoes(echoes[chosen], moving[chosen], self._bodies)
+        chosen = self._foreground(echoes)
+        kinds = (np.flatnonzero(chosen & kind) for kind in (echoes.moving, ~echoes.moving))
+        echoes = echoes[np.concatenate([kind[:: 1 + len(kind) // MAX_ECHOES] for kind in kinds])]
+        self._bodies += found_bodies(time, echoes, self._bodies)
+        share_echoes(echoes, self._bodies)
         for body in self._bodies:
             if body.sighting is None:
                 place = pose.to_child(np.append(body.position, pose.translation[2]))
                 body.miss(bool(self._in_view(place)))
-        self._bodies = regrouped([body for body in self._bodies if self._alive(body, time)], seconds)
+        self._bodies = regrouped(
+            [body for body in self._bodies if self._alive(body, time)], seconds
+        )
 
     def _alive(self, body: Body, time: float) -> bool:
         if not body.established:
@@ -141,14 +150,17 @@ class RadarAdapter(Stage[RadarAdapterSettings, PointCloud, Scan]):
         patience = HIDDEN_TIME if body.speed < RESTING_SPEED else WINDOW
         return body.unseen <= patience and time - body.last_motion <= self.settings.still_time + 1
 
-    def _learn(self, still: Echoes, seconds: float) -> None:
-        """Add still echoes to the background, except those of people."""
-        points = still.at_most(MAX_STILL_ECHOES).points
-        people = [body.position for body in self._bodies if body.established or body.stirring]
-        if people:
-            near = cdist(points[:, :2], people).min(axis=1) <= PERSONAL_SPACE
-            points = points[~near | self._background.contains(points)]
-        self._background.learn(points, seconds)
+    def _foreground(self, echoes: Echoes) -> Array:
+        """Unfamiliar echoes, and all near someone who sits where more come than furniture gives."""
+        chosen = ~echoes.familiar
+        if self._odometer.moving:
+            return chosen
+        seats = positions([b for b in self._bodies if b.established and b.speed < RESTING_SPEED])
+        for seat, near in zip(seats, cdist(seats, echoes.points[:, :2]) <= CORE, strict=True):
+            usual = self._background.echoes_near(seat, CORE)
+            if near.sum() > usual + max(2 * np.sqrt(usual), usual / 4):
+                chosen |= near
+        return chosen
 
     def _scan(self, cloud: PointCloud, mount: Mount, pose: Pose, sightings: list[Sighting]) -> Scan:
         mouths = pose.to_child(np.array([each.mouth for each in sightings]).reshape(-1, 3))

@@ -15,6 +15,8 @@ from av_tracking.model.geometry import Array
 from av_tracking.radar.echoes import Echoes
 
 TORSO = 0.17  # m, standard deviation of a body's echoes along either level axis
+STRAY_SCATTER = 0.7  # of a torso's, added by stray echoes and lag rather than by arms
+HIPS_FALLOFF = 0.07  # m above the hips that halve an echo's weight, on a body twice as scattered
 CENTRE_DEVIATION = 0.05  # m that remain however many echoes there are
 ACCELERATION_NOISE = 1.0  # m^2/s^3
 WALKING_SPEED = 1.0  # m/s
@@ -59,8 +61,9 @@ class Body:
         self.suspicion = 0.0  # seconds for which it moved like a ghost, less those it did not
         self.doubled = 0.0  # seconds for which it looked like two people, less those it did not
         self.stirring = False  # whether it had Doppler when it was last seen
-        self.walked = False
-        self._origin = position
+        self._walked = False
+        self.roamed = 0.0  # m, the farthest that it has been from where it was found
+        self._birthplace = self._origin = position
         self._stirred = 0.0
         self._step = 0.0
         self._covariance = np.diag([TORSO**2, WALKING_SPEED**2])  # the same on both axes
@@ -70,7 +73,7 @@ class Body:
     @property
     def established(self) -> bool:
         """Whether it has moved enough to be a person even when it is still."""
-        return self.walked or self._stirred >= STIRRED
+        return self._walked or self._stirred >= STIRRED
 
     @property
     def uncertainty(self) -> float:
@@ -102,14 +105,16 @@ class Body:
         self.unseen += self._step if in_view or self.unseen <= WINDOW else 0.0
         self.strength *= 1 - self._blend(WINDOW)
 
-    def observe(self, echoes: Echoes, weights: Array, moving: Array) -> None:
-        """Take this scan's echoes, with how surely each is of the torso and whether it moves."""
-        self._window.append((self._time, echoes.at_most(WINDOW_POINTS).points))
+    def observe(self, echoes: Echoes, weights: Array) -> None:
+        """Take this scan's echoes, with how surely each is of the torso."""
+        own = echoes if echoes.familiar.all() else echoes[~echoes.familiar]
+        self._window.append((self._time, own.at_most(WINDOW_POINTS).points))
         heights = np.concatenate([points[:, 2] for _, points in self._window])
-        centre, covariance = self._centre(echoes.points, weights, float(np.median(heights)))
+        centre, covariance = self._centre(echoes.points, weights, float(np.percentile(heights, 25)))
         self._correct(centre, np.trace(covariance) / 2)
         self.seen, self.unseen = self.seen + self._step, 0.0
         self.strength += self._blend(WINDOW) * (len(echoes) - self.strength)
+        moving = echoes.moving
         self.stirring = bool(moving.sum() >= 2 and weights[moving].sum() >= 0.2 * weights.sum())
         self._note_motion(has_doppler=bool(np.isfinite(echoes.speeds).any()))
 
@@ -124,7 +129,15 @@ class Body:
         speed = float(shares @ echoes.speeds)
         mouth = np.append(centre, height)
         confidence = SURE * (1 if self.established else len(echoes) / (len(echoes) + CONVINCING))
-        self.sighting = Sighting(np.append(centre, shares @ echoes.points[:, 2]), mouth, full, doppler, variance, speed, confidence)
+        self.sighting = Sighting(
+            np.append(centre, shares @ echoes.points[:, 2]),
+            mouth,
+            full,
+            doppler,
+            variance,
+            speed,
+            confidence,
+        )
 
     def shape(self) -> Array:
         """Its latest echoes (n, 3), moved along with it to where they would be now."""
@@ -148,11 +161,11 @@ class Body:
         age = self._time - self._born
         return min(1.0, self._step / min(memory, age + self._step)) if age else 1.0
 
-    def _centre(self, points: Array, weights: Array, waist: float) -> tuple[Array, Array]:
+    def _centre(self, points: Array, weights: Array, hips: float) -> tuple[Array, Array]:
         """The torso's level position and its covariance.
 
         Arms that reach out can return most of the echoes. The wider a body has lately been,
-        the less its upper half counts, and the less certain its centre is.
+        the less an echo above the hips counts, and the less certain its centre is.
         """
         level = points[:, :2]
         offsets = level - self.position
@@ -160,7 +173,9 @@ class Body:
         self._limbs += min(self._blend(SHAPE_MEMORY), 0.2) * (scatter - self._limbs)
         spreads, axes = np.linalg.eigh(self._limbs)
         spreads = spreads.clip(min=0)
-        weights = weights / np.where(points[:, 2] > waist, 1 + 4 * spreads[1] / TORSO**2, 1)
+        reaching = max(0, spreads[1] / TORSO**2 - STRAY_SCATTER)
+        raised = np.maximum(0, points[:, 2] - hips) / HIPS_FALLOFF
+        weights = weights / (1 + reaching * raised**2)
         shares = weights / weights.sum()
         variances = TORSO**2 * (shares @ shares) + CENTRE_DEVIATION**2 + spreads
         return shares @ level, axes * variances @ axes.T
@@ -175,9 +190,10 @@ class Body:
     def _note_motion(self, has_doppler: bool) -> None:
         """Furniture seems to walk when the radar turns unannounced, but it has no Doppler."""
         self._stirred += self._step * self.stirring
+        self.roamed = max(self.roamed, np.hypot(*(self.position - self._birthplace)))
         strode = np.hypot(*(self.position - self._origin)) >= WALKED + 2 * self.gesture
         strode &= len(self._window) >= 4 and (self.stirring or not has_doppler)
         if strode:
-            self.walked, self._origin = True, self.position
+            self._walked, self._origin = True, self.position
         if self.stirring or strode:
             self.last_motion = self._time

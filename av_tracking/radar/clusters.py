@@ -14,23 +14,25 @@ REACH = 0.95  # m from a body within which echoes may be its limbs, and so found
 CORE = 0.45  # m within which a body must have echoes to be seen
 NEAREST = 0.3  # m between the centres of two people
 BIRTH_ECHOES, SIGHTING_ECHOES = 3, 2
-STILL_WEIGHT = 0.5  # of a still echo beside moving ones, so that a body leaves its chair behind
+STILL_WEIGHT, FAMILIAR_WEIGHT = 0.5, 0.15  # beside a moving echo, so that a body leaves its chair
 MAX_BODIES = 64
 
 SPLIT_DISTANCE = 0.42  # m
 SPLIT_WALKING, SPLIT_STANDING = 0.4, 1.5  # seconds of evidence; people gesture when they stand
+ARRIVED = 1.2  # m that a body has gone, which no limb does by itself
 BRISK = 0.4  # m/s
 COLUMN = 0.4  # m, the least interquartile range of a person's heights; an arm's is about 0.3
 SPLIT_ECHOES = 5  # in each of the upper and lower halves of both people
-SPLIT_CONTRAST, MERGE_CONTRAST = 3.3, 2.4  # distance over the scatter along it
+SPLIT_CONTRAST = 3.3  # distance over the scatter along it
+LENIENCE = 0.7  # share of the above that keeps two bodies two
 
 
 def found_bodies(time: float, echoes: Echoes, bodies: list[Body]) -> list[Body]:
     """New bodies at the densest places that no known body reaches."""
-    level = echoes.points[:, :2]
+    level = echoes.points[~echoes.familiar, :2]
     if bodies:
         reaches = [REACH + body.gesture for body in bodies]
-        level = level[(cdist(level, _positions(bodies)) > reaches).all(axis=1)]
+        level = level[(cdist(level, positions(bodies)) > reaches).all(axis=1)]
     if len(level) < BIRTH_ECHOES:
         return []
     density = KDTree(level).query_ball_point(level, CORE, return_length=True)
@@ -43,16 +45,16 @@ def found_bodies(time: float, echoes: Echoes, bodies: list[Body]) -> list[Body]:
     return born
 
 
-def share_echoes(echoes: Echoes, moving: Array, bodies: list[Body]) -> None:
+def share_echoes(echoes: Echoes, bodies: list[Body]) -> None:
     """Let each body observe its echoes, by a few steps of EM from where the bodies should be.
 
     The mixture has Student's t components, whose tails are limbs and stray echoes.
     """
     if not bodies or not len(echoes):
         return
-    level, expected = echoes.points[:, :2], _positions(bodies)
+    level, expected = echoes.points[:, :2], positions(bodies)
     stiffness = np.array([TORSO**2 / body.uncertainty for body in bodies])[:, None]
-    trust = np.where(moving, 1.0, STILL_WEIGHT)
+    trust = np.select([echoes.moving, echoes.familiar], [1.0, FAMILIAR_WEIGHT], STILL_WEIGHT)
     centres, masses = expected, np.array([1 + body.strength for body in bodies])
     for _ in range(3):
         distances = cdist(centres, level)
@@ -67,28 +69,33 @@ def share_echoes(echoes: Echoes, moving: Array, bodies: list[Body]) -> None:
         bodies, belonging > 0.5, weights, distances, strict=True
     ):
         if (distance[own] <= CORE).sum() >= SIGHTING_ECHOES:
-            body.observe(echoes[own], weight[own], moving[own])
+            body.observe(echoes[own], weight[own])
 
 
 def regrouped(bodies: list[Body], seconds: float) -> list[Body]:
     """The bodies, less those that are part of another, and with those that are two divided."""
     parts: set[Body] = set()
-    apart = cdist(_positions(bodies), _positions(bodies))
+    apart = cdist(positions(bodies), positions(bodies))
     for (i, first), (j, second) in combinations(enumerate(bodies), 2):
         if apart[i, j] < REACH and not {first, second} & parts and _one_person(first, second):
             parts.add(min(second, first, key=lambda body: (body.established, body.strength)))
     kept = [body for body in bodies if body not in parts]
     for body in kept[:]:
         if body.sighting and len(kept) < MAX_BODIES:
-            halves = _two_people(body.shape(), SPLIT_CONTRAST)
+            halves = _two_people(body.shape())
             body.doubled = max(0, body.doubled + (seconds if halves else -2 * seconds))
-            patience = SPLIT_WALKING if body.walked and body.speed > BRISK else SPLIT_STANDING
+            patience = (
+                SPLIT_WALKING
+                if body.roamed > ARRIVED / 2 and body.speed > BRISK
+                else SPLIT_STANDING
+            )
             if halves and body.doubled >= patience:
                 kept.append(body.divide(*halves))
     return kept
 
 
-def _positions(bodies: list[Body]) -> Array:
+def positions(bodies: list[Body]) -> Array:
+    """Level, (n, 2)."""
     return np.array([body.position for body in bodies]).reshape(-1, 2)
 
 
@@ -97,12 +104,12 @@ def _one_person(first: Body, second: Body) -> bool:
     if np.hypot(*(first.position - second.position)) < NEAREST:
         return np.hypot(*(first.velocity - second.velocity)) < 1.0
     shapes = first.shape(), second.shape()
-    if (first.walked and second.walked) or min(map(len, shapes)) < 4 * SPLIT_ECHOES:
+    if min(first.roamed, second.roamed) > ARRIVED or min(map(len, shapes)) < 4 * SPLIT_ECHOES:
         return False
-    return _two_people(np.concatenate(shapes), MERGE_CONTRAST) is None
+    return _two_people(np.concatenate(shapes), LENIENCE) is None
 
 
-def _two_people(points: Array, contrast: float) -> tuple[Array, Array] | None:
+def _two_people(points: Array, strictness: float = 1.0) -> tuple[Array, Array] | None:
     """Two level centres, if the points (n, 3) form two columns.
 
     Arms that reach out part only above the waist, and striding legs only below it. Two people
@@ -112,7 +119,7 @@ def _two_people(points: Array, contrast: float) -> tuple[Array, Array] | None:
         return None
     offsets = points[:, :2] - points[:, :2].mean(axis=0)
     spreads, axes = np.linalg.eigh(offsets.T @ offsets / len(points))
-    if spreads[1] < (SPLIT_DISTANCE / 2) ** 2:
+    if spreads[1] < (strictness * SPLIT_DISTANCE / 2) ** 2:
         return None
     along = offsets @ axes[:, 1]
     side = along > 0
@@ -120,13 +127,15 @@ def _two_people(points: Array, contrast: float) -> tuple[Array, Array] | None:
         side = along > (along[side].mean() + along[~side].mean()) / 2
     heights = points[:, 2]
     columns = (np.ptp(np.percentile(heights[each], [25, 75])) for each in (side, ~side))
-    if np.ptp(heights) > 0 and min(columns) < COLUMN:  # unless the radar measures no heights
+    if (
+        np.ptp(heights) > 0 and min(columns) < strictness * COLUMN
+    ):  # unless the radar measures no heights
         return None
     for half in (heights >= np.median(heights), heights <= np.median(heights)):
         one, other = along[half & side], along[half & ~side]
         if min(len(one), len(other)) < max(SPLIT_ECHOES, 0.2 * half.sum()):
             return None
         scatter = np.sqrt((len(one) * one.var() + len(other) * other.var()) / half.sum())
-        if one.mean() - other.mean() < max(SPLIT_DISTANCE, contrast * scatter):
+        if one.mean() - other.mean() < strictness * max(SPLIT_DISTANCE, SPLIT_CONTRAST * scatter):
             return None
     return points[side, :2].mean(axis=0), points[~side, :2].mean(axis=0)

@@ -13,18 +13,21 @@ from av_tracking.model.geometry import Array
 class Echoes:
     """``points`` (n, 3) in metres with z up, and for each its Doppler in m/s, or NaN.
 
-    ``doppler`` is as measured. ``speeds`` is what a radar at rest would have measured.
+    ``doppler`` is as measured, and ``speeds`` what a radar at rest would have measured.
+    ``moving`` are those too fast for a still thing; ``familiar`` are still, and in the background.
     """
 
     points: Array
     doppler: Array
     speeds: Array
+    moving: Array
+    familiar: Array
 
     def __len__(self) -> int:
         return len(self.points)
 
     def __getitem__(self, chosen: Array | slice) -> Echoes:
-        return Echoes(self.points[chosen], self.doppler[chosen], self.speeds[chosen])
+        return Echoes(*(column[chosen] for column in vars(self).values()))
 
     def at_most(self, count: int) -> Echoes:
         """An even selection."""

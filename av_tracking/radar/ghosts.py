@@ -1,25 +1,29 @@
 """Multipath ghosts: bodies that are only another body's echo, come by a longer way.
 
-A ghost is weaker than its source, never nearer, and moves as the path dictates:
+A ghost is weaker than its source, never nearer, and moves as its path dictates:
 
 - off a wall, as the source's mirror image in the plane midway between them;
-- twice between the source and the radar, in the same direction at twice the range and speed;
+- to and fro between the source and the radar, in the source's direction, at its speed or more;
 - through a side lobe, in another direction at the same range and speed.
 
 People match one of these for a moment by chance, so evidence is summed over seconds.
+In every square array here, a row is a suspect and a column a source.
 """
 
 import numpy as np
 
 from av_tracking.model.geometry import Array
-from av_tracking.radar.body import Body
+from av_tracking.radar.body import Body, Sighting
 
-WEAKER = 0.6  # a ghost's echoes, times its range, over its source's
+WEAKER = 0.65  # a ghost's strength over its source's, at most
 FAINT = 0.1  # the same ratio, below which a body is no person however it moves
 TELLING_SPEED = 0.35  # m/s; all that is slower moves alike
-SPEED_TOLERANCE = 0.25  # m/s
+COMPANION = 1.2  # m; someone small who walks this near another is no mirror image
+RATE_TOLERANCE = 0.25  # m/s, in Doppler
+VELOCITY_TOLERANCE = 0.45  # m/s
 RANGE_TOLERANCE = 0.3  # m
-PROBATION = 0.45  # seconds
+BEARING_TOLERANCE = np.radians(5)
+PROBATION = 0.45  # seconds of sightings
 MEMORY = 3.0  # seconds
 
 
@@ -28,54 +32,79 @@ def without_ghosts(bodies: list[Body], radar: Array, seconds: float) -> list[Bod
 
     ``radar`` (3,) is the sensor's position, and ``seconds`` the time since the last scan.
     """
-    seen = [body for body in bodies if body.sighting]
+    seen = {body: body.sighting for body in bodies if body.sighting}
     if not seen:
         return []
-    fading, real = np.exp(-seconds / MEMORY), []
-    for body, mimics, telling, doubtful in zip(seen, *_evidence(seen, radar), strict=True):
-        if mimics or telling:
-            body.suspicion = fading * body.suspicion + (seconds if mimics else -seconds)
-        if body.suspicion <= 0 and not doubtful:
-            real.append(body)
-    return real
+    pairs = _Pairs(seen, radar)
+    paths = pairs.mirrored() | pairs.bounced() | pairs.side_lobe()
+    mimics = (paths & pairs.weaker(WEAKER) & pairs.fast).any(axis=1)
+    evidence = np.where(mimics, seconds, -seconds) * (mimics | pairs.fast)
+    for body, more in zip(seen, evidence, strict=True):
+        if more:
+            body.suspicion = body.suspicion * np.exp(-seconds / MEMORY) + more
+    doubtful = (pairs.weaker(FAINT) | pairs.flickering()).any(axis=1)
+    return [b for b, doubt in zip(seen, doubtful, strict=True) if b.suspicion <= 0 and not doubt]
 
 
-def _evidence(bodies: list[Body], radar: Array) -> tuple[Array, Array, Array]:
-    """Which bodies move like a ghost, which move enough to tell, and which are too weak to trust.
+class _Pairs:
+    """How each body lies and moves in relation to each other one, seen from the radar."""
 
-    In the square arrays, a row is a suspect and a column a source.
-    """
-    places = np.array([body.position for body in bodies]) - radar[:2]
-    velocities = np.array([body.velocity for body in bodies])
-    ranges = np.linalg.norm(places, axis=1) + 1e-9
-    rays = places / ranges[:, None]
-    measured = np.array([body.sighting.speed for body in bodies if body.sighting])
-    rates = np.where(np.isnan(measured), (velocities * rays).sum(axis=1), measured)
-    fast = np.maximum(np.linalg.norm(velocities, axis=1), np.abs(rates)) > TELLING_SPEED
+    def __init__(self, seen: dict[Body, Sighting], radar: Array) -> None:
+        self._places = np.array([body.position for body in seen]) - radar[:2]
+        self._velocities = np.array([body.velocity for body in seen])
+        self._rays = _unit(self._places)
+        self._ranges = np.linalg.norm([each.centre - radar for each in seen.values()], axis=1)
+        self._beyond = self._ranges[:, None] - self._ranges
+        measured = np.array([each.speed for each in seen.values()])
+        followed = (self._velocities * self._rays).sum(axis=1)
+        self._rates = np.where(np.isnan(measured), followed, measured)
+        # Echoes thin out with range, on some radars hardly at all and on others in proportion.
+        self._strengths = np.array([body.strength for body in seen]) * np.sqrt(self._ranges)
+        self._seen = np.array([body.seen for body in seen])
+        self._new = self._seen < PROBATION
+        speeds = np.linalg.norm(self._velocities, axis=1)
+        self.fast = np.maximum(speeds, np.abs(self._rates)) > TELLING_SPEED
 
-    normals = places[:, None] - places
-    normals /= np.linalg.norm(normals, axis=2, keepdims=True) + 1e-9
-    images = velocities - 2 * (normals * velocities).sum(axis=2, keepdims=True) * normals
-    image_rates = (images * rays[:, None]).sum(axis=2)
-    # A new body has no velocity yet, only its Doppler.
-    settled = np.array([body.walked for body in bodies])[:, None]
-    astray = settled & (np.linalg.norm(images - velocities[:, None], axis=2) > 2 * SPEED_TOLERANCE)
-    mirrored = (np.abs(image_rates - rates[:, None]) < SPEED_TOLERANCE) & ~astray
-    mirrored &= ranges[:, None] > ranges
+    def weaker(self, ratio: float) -> Array:
+        """Weaker by this ratio, and no nearer."""
+        weak = self._strengths[:, None] < ratio * self._strengths
+        return np.asarray(weak & (self._beyond > -RANGE_TOLERANCE))
 
-    def repeats(times: int) -> Array:
-        near = np.abs(ranges[:, None] - times * ranges) < times * RANGE_TOLERANCE
-        return np.asarray(near & (np.abs(rates[:, None] - times * rates) < times * SPEED_TOLERANCE))
+    def mirrored(self) -> Array:
+        """A new body has no velocity yet, so only its Doppler is compared."""
+        gaps = self._places[:, None] - self._places
+        normals, velocities = _unit(gaps), self._velocities
+        images = velocities - 2 * (normals * velocities).sum(axis=2, keepdims=True) * normals
+        rates = (images * self._rays[:, None]).sum(axis=2)
+        alike = np.linalg.norm(images - velocities[:, None], axis=2) < VELOCITY_TOLERANCE
+        return np.asarray(
+            (np.abs(rates - self._rates[:, None]) < RATE_TOLERANCE)
+            & (alike | self._new[:, None])
+            & (np.linalg.norm(gaps, axis=2) > COMPANION)
+        )
 
-    bounced = repeats(2) & (rays @ rays.T > np.cos(np.radians(10)))
-    strengths = np.array([body.strength for body in bodies]) * ranges
-    weaker = strengths[:, None] < WEAKER * strengths
-    mimics = ((mirrored | bounced | repeats(1)) & weaker & fast).any(axis=1)
-    behind = ranges[:, None] > ranges - RANGE_TOLERANCE
-    faint = (behind & (strengths[:, None] < FAINT * strengths)).any(axis=1)
-    # A swinging arm has ghosts too. They are brief, and have the arm's speed, not the body's.
-    new = np.array([body.seen < PROBATION for body in bodies])
-    slants = np.linalg.norm([body.sighting.centre - radar for body in bodies if body.sighting], axis=1)
-    abreast = np.abs(slants[:, None] - slants) < 2 * RANGE_TOLERANCE
-    flicker = new & ((abreast | behind & weaker) & ~new).any(axis=1)
-    return mimics, fast, faint | flicker
+    def bounced(self) -> Array:
+        """Up to as many times as fast as it is far."""
+        multiples = self._rates * self._ranges[:, None] / self._ranges
+        slowest, fastest = np.minimum(self._rates, multiples), np.maximum(self._rates, multiples)
+        excess = self._rates[:, None] - np.clip(self._rates[:, None], slowest, fastest)
+        in_line = self._rays @ self._rays.T > np.cos(BEARING_TOLERANCE)
+        return np.asarray(in_line & (np.abs(excess) < RATE_TOLERANCE) & (self._beyond > COMPANION))
+
+    def side_lobe(self) -> Array:
+        apart = np.linalg.norm(self._places[:, None] - self._places, axis=2) > COMPANION
+        alike = np.abs(self._rates[:, None] - self._rates) < RATE_TOLERANCE
+        return np.asarray(apart & alike & (np.abs(self._beyond) < RANGE_TOLERANCE))
+
+    def flickering(self) -> Array:
+        """A swinging arm has ghosts too. They are brief, and not of the body's speed.
+
+        So a new body waits if it is at another's range or weaker, and twice as long if both.
+        """
+        abreast, weaker = np.abs(self._beyond) < 2 * RANGE_TOLERANCE, self.weaker(WEAKER)
+        signs = (abreast & ~self._new).astype(int) + weaker
+        return np.asarray(self._seen[:, None] < signs * PROBATION)
+
+
+def _unit(vectors: Array) -> Array:
+    return np.asarray(vectors / (np.linalg.norm(vectors, axis=-1, keepdims=True) + 1e-9))

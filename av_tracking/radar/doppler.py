@@ -1,10 +1,13 @@
-"""The radar's own motion: what it does to Doppler, and how Doppler reveals it."""
+"""What moves, by Doppler: its noise, and the part of it that is the radar's own motion."""
 
 import numpy as np
 
 from av_tracking.model.geometry import Array
 
 STILL_SPEED = 0.15  # m/s; still things spill into the Doppler bins next to zero
+LEAST_STILL_SPEED = 0.05  # m/s
+NOISE_MARGIN = 3.5  # standard deviations
+NOISE_MEMORY = 1.0  # seconds
 BEARING_ERROR = 0.15  # rad; times the radar's speed, it is what compensation can be off by
 
 CELL = 1.0  # m; each cell has one vote on the radar's velocity, so that a person has few
@@ -14,10 +17,35 @@ TRIALS = 32
 MAX_POINTS = 2000
 
 
-def compensated(points: Array, doppler: Array, velocity: Array) -> tuple[Array, Array]:
-    """Doppler (n,) as from rest, and which points move. A still point along u measures -u . v."""
-    speeds = doppler + points @ velocity / np.linalg.norm(points, axis=1)
-    return speeds, np.abs(speeds) > STILL_SPEED + BEARING_ERROR * np.linalg.norm(velocity)
+def compensated(points: Array, doppler: Array, velocity: Array) -> Array:
+    """Doppler (n,) as it would be from rest. A still point along u measures -u . v."""
+    return np.asarray(doppler + points @ velocity / np.linalg.norm(points, axis=1))
+
+
+def slack(velocity: Array) -> float:
+    """Metres per second by which compensation for this velocity can be wrong."""
+    return float(BEARING_ERROR * np.linalg.norm(velocity))
+
+
+class DopplerNoise:
+    """How fast still things seem on this radar. The less, the slower a person it can notice."""
+
+    def __init__(self) -> None:
+        self._variance = (STILL_SPEED / NOISE_MARGIN) ** 2
+        self._bin = np.inf
+
+    @property
+    def limit(self) -> float:
+        """The greatest speed that a still thing shows, in m/s: noise, or a spill of one bin."""
+        limit = max(NOISE_MARGIN * np.sqrt(self._variance), 1.5 * self._bin)
+        return float(np.clip(limit, LEAST_STILL_SPEED, STILL_SPEED))
+
+    def update(self, doppler: Array, still_speeds: Array, seconds: float) -> None:
+        """Take all of a scan's Doppler, and the compensated speeds of the background in it."""
+        self._bin = np.abs(doppler[np.abs(doppler) > 1e-6]).min(initial=self._bin)
+        still_speeds = still_speeds[np.isfinite(still_speeds)]
+        if len(still_speeds):
+            self._variance += seconds / NOISE_MEMORY * (np.mean(still_speeds**2) - self._variance)
 
 
 class DopplerOdometer:
@@ -38,7 +66,8 @@ class DopplerOdometer:
         _, voters = np.unique(np.floor(points[some, :2] / CELL) @ [1, 1j], return_index=True)
         points, doppler = points[some[voters]], doppler[some[voters]]
         for_rest = (np.abs(doppler) <= STILL_SPEED).sum()
-        for_motion = (~compensated(points, doppler, self.velocity)[1]).sum()
+        residuals = compensated(points, doppler, self.velocity)
+        for_motion = (np.abs(residuals) <= STILL_SPEED + slack(self.velocity)).sum()
         self._lead += min(1, seconds / MEMORY) * (for_motion - for_rest - self._lead)
         self.moving = bool(self._lead > (STOPPING if self.moving else STARTING))
         undecided = len(voters) - for_rest > STOPPING
