@@ -23,8 +23,9 @@ _RIVAL = 2.0  # seconds of silence after which a source no longer claims bins
 # Evidence is the log of the odds of speech. A low score says little: a word may have only begun.
 _SCORES, _EVIDENCE = (0.0, 0.3, 0.5, 0.9), (-1.5, 0.0, 2.0, 4.0)
 _SPEECH = 1.0  # evidence from which a source is reported
+_NOISE = -4.0  # and below which it is taken for a noise
 _LIMITS = (-7.0, 10.0)
-_CERTAINTIES, _WAITS = (-7.0, -4.0, 2.0, 6.0, 10.0), (0.7, 0.0, 0.0, 1.0, 4.0)  # s to a next test
+_CERTAINTIES, _WAITS = (-7.0, _NOISE, 2.0, 6.0, 10.0), (0.7, 0.0, 0.0, 1.0, 4.0)  # s to a next test
 
 
 class SpeechDetector:
@@ -67,6 +68,11 @@ class DirectionalActivity:
         self._sources: list[_Source] = []
         self._looks: deque[Array] = deque(maxlen=_EXCERPT)
         self._clock = 0.0
+
+    @property
+    def noises(self) -> list[list[float]]:
+        """The points of the sources that are known not to be speech."""
+        return [each.point for each in self._sources if each.evidence < _NOISE]
 
     def speech(self, spectra: Array, points: Array, wanted: Array) -> Array:
         """Which of the ``wanted`` (n,) among a look's sources at ``points`` (n, rank) are speech.

@@ -100,15 +100,15 @@ class _Listener:
 
     def __init__(self, voter: Voter, up: Array, detector: SpeechDetector) -> None:
         self.aperture, self._voter = voter.aperture, voter
-        self._salience = Salience(voter.bins)
+        self._salience = Salience(voter.fragility)
         self._finder = PeakFinder(voter.aperture, voter.spread, up)
         self._activity = DirectionalActivity(voter, detector)
 
     def listen(self, spectra: Array, settings: AudioLocalizerSettings) -> Peaks:
         """The sources to report in one look's spectra (bins, frames, channels)."""
-        power = squared_norms(spectra[: self._voter.bins].view(np.float32))
+        power = squared_norms(spectra[: len(self._voter.fragility)].view(np.float32))
         salience = self._salience.weigh(power, steady_sounds=not settings.speech_only)
-        peaks = self._finder.find(*self._voter.vote(spectra, salience))
+        peaks = self._finder.find(*self._voter.vote(spectra, salience), self._activity.noises)
         wanted = ~excluded(self.aperture, peaks.directions, settings.excluded_sectors)
         if settings.speech_only:
             wanted = self._activity.speech(spectra, peaks.points, wanted)

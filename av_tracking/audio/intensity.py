@@ -19,6 +19,7 @@ class IntensityVoter(Voter):
     """
 
     spread = 0.17
+    fragility = np.ones(len(FREQUENCIES), np.float32)
 
     def __init__(self, convention: str) -> None:
         self.aperture = Aperture.of(np.zeros((4, 3)))

@@ -33,13 +33,13 @@ class AudioLocalizer(Stage[AudioLocalizerSettings, AudioBlock | Bearings, Scan])
         if item.sensor not in self._frontends:
             raise unknown("array", item.sensor, self._frontends)
         if isinstance(item, Bearings):
-            return self._pools[item.sensor].process(item)
+            return self._pools[item.sensor].process(item, self.settings.excluded_sectors)
         localizer = self._localizers[item.sensor]
         localizer.settings = self.settings
         return localizer.process(item.sensor, self._frontends[item.sensor].process(item))
 
     def flush(self) -> list[Scan]:
-        scans = [scan for pool in self._pools.values() for scan in pool.flush()]
+        scans: list[Scan] = []
         for name, frontend in self._frontends.items():
             if len((signal := frontend.flush()).samples):
                 scans += self._localizers[name].process(name, signal)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,32 +12,34 @@ from av_tracking.audio.aperture import Aperture, squared_norms
 from av_tracking.audio.votes import PERIOD
 from av_tracking.model.geometry import Array
 
-_SHORT, _LONG = np.exp(-PERIOD / np.array([0.3, 1.5]))  # what a look leaves of memories in seconds
-_CELL = 1.0  # spreads between the map's cells
-_SUMMIT = 2.0  # spreads within which a peak is the highest
-_SURROUND = (2.0, 4.5)  # spreads between which votes are a peak's background
-_APART = 2.5  # spreads between two sources
-_SAME_AZIMUTH = np.radians(15)  # the weaker of two such peaks is the floor's or ceiling's echo
-_SHIFTS = 3  # steps of mean shift
+_SPHERE = Aperture(np.zeros(3), np.eye(3), 3)
+_SHORT, _LONG = (math.exp(-PERIOD / seconds) for seconds in (0.3, 1.5))  # memory left after a look
+_LASTING = 0.3  # weight of the long memory in where peaks are looked for
+_SAME_AZIMUTH = math.radians(15)  # the lower of two such peaks is the floor's or ceiling's echo
 _MAX_PEAKS = 8
-_LASTING = 0.3
 
-# In votes, of which a clear talker gathers ten or so in a look.
+# In spreads; the map has a cell for each.
+_SUMMIT = 2.0  # within which a peak is the highest
+_SURROUND = (2.0, 4.5)  # between which votes are a peak's background
+_APART = 2.5  # between two sources
+_BIAS = 0.2  # the error that no number of votes removes
+_VOTE_ERROR = 0.55  # the error of a peak of one vote
+_VERTICAL = {1: 3.5, 2: 5.5, 3: 2.7}  # by rank: times those errors, where floor and ceiling pull
+
+# In votes over the background, of which a clear talker gathers ten or so in a look.
 _VOTE = {1: 0.4, 2: 1.5, 3: 1.7}  # by rank: on a line, chance alone brings many votes together
 _FAINT = 0.1  # in this look, below which a source is silent
 _LEADING = 0.3  # in this look, below which the highest peak does not yet lead
-_ESTABLISHED = 3.0  # of lead, at which a source is half established
+_MAX_LEAD = 4.0  # so that an emptied seat is soon forgotten
+_LOUD = 30.0  # recent votes of the highest peak, whose echoes then halve all odds
+_ODDS = 0.5  # of being a source, for one recent vote and one of lead
 _LEAST_ODDS = 2.0
-_ODDS = 2.0  # of being a source, for each recent vote of an established one
-
-_BIAS = 0.24  # of the votes' scatter: the error that no number of them removes
-_VOTE_ERROR = 0.65  # of the same: the error of a peak of one vote
-_VERTICAL = {1: 3.0, 2: 4.5, 3: 2.2}  # by rank: times the error where floor and ceiling pull
+_NOISE_STANDING = 0.3  # not 0, or a loud noise's echoes would all lead, and need testing
 
 
 @dataclass(frozen=True, eq=False)
 class Peaks:
-    """``points`` (n, rank), their covariances (n, rank, rank), and beliefs (n,), highest first."""
+    """Highest first: ``points`` (n, rank), as unit vectors (n, 3), and their covariances."""
 
     points: Array
     directions: Array
@@ -50,17 +53,17 @@ class Peaks:
 class PeakFinder:
     """Finds where votes gather. ``up`` (3,) is the vertical in the array's axes.
 
-    Earlier looks only help to decide which peaks are sources. A peak's place comes from the present
-    look alone, so that a tracker may take the errors of successive scans for independent.
+    An echo is as persistent as its talker, but never a look's highest peak; even a quiet talker is
+    that now and then. So a peak's odds of being a source are its recent votes times its *lead*:
+    the memory of its votes, each look's weighted by the cube of their share of the highest peak.
+    The form and its constants come from a logistic regression on simulated and recorded rooms.
 
-    An echo is as persistent as its talker, but never the strongest peak; even a quiet talker is
-    that now and then. So belief rests on a peak's recent votes and on its *lead*, the memory of
-    votes that were weighted by the cube of their share of their look's highest peak.
+    A peak's place is the mean of this look's votes under a kernel at the remembered summit.
     """
 
     def __init__(self, aperture: Aperture, spread: float, up: Array) -> None:
         self._aperture, self._spread, self._up = aperture, spread, up
-        self._cells = self._warp(aperture.grid(_CELL * spread))
+        self._cells = self._warp(aperture.grid(spread))
         self._half_norms = (self._cells**2).sum(axis=1) / 2
         distances = cdist(self._cells, self._cells).astype(np.float32)
         kernel = np.exp(-np.minimum(distances**2 / 2, 30))
@@ -74,31 +77,42 @@ class PeakFinder:
         self._neighbours, self._near = order, np.take_along_axis(near, order, axis=1)
         self._recent, self._lasting, self._lead = np.zeros((3, len(self._cells)), np.float32)
 
-    def find(self, points: Array, weights: Array) -> Peaks:
-        """Take a look's votes: points (n, rank) and weights (n,)."""
+    def find(self, points: Array, weights: Array, noises: list[list[float]]) -> Peaks:
+        """Take a look's votes: points (n, rank) and weights (n,).
+
+        Known ``noises`` are still found, but hardly keep the others from leading.
+        """
         votes, weights = self._warp(points), _VOTE[self._aperture.rank] * weights
         excess = np.maximum(self._count(votes, weights) @ self._contrast, 0)
-        self._remember(excess)
-        cells, places = self._summits(excess)
-        for _ in range(_SHIFTS):
-            distances = cdist(places, votes, "sqeuclidean")
-            shares = np.exp(distances / -2) * weights
-            mass = shares.sum(axis=1) + 1e-12
-            places = shares @ votes / mass[:, None]
-        established = self._lead[cells] / (self._lead[cells] + _ESTABLISHED)
-        odds = _ODDS * self._recent[cells].astype(float) * (established + 0.02) ** 1.5
+        standing = self._standing(noises)
+        self._remember(excess, (excess * standing).max())
+        cells, summits = self._summits(excess)
+        recent = self._recent[cells].astype(float)
+        odds = _ODDS * recent * self._lead[cells] / (1 + (self._recent * standing).max() / _LOUD)
+        summits, odds = summits[odds > _LEAST_ODDS], odds[odds > _LEAST_ODDS]
+
+        distances = cdist(summits, votes, "sqeuclidean")
+        shares = np.exp(distances / -2) * weights
+        mass = shares.sum(axis=1) + 1e-12
         found = self._aperture.confine(shares @ points / mass[:, None])
         directions = self._aperture.directions(found)
         errors = self._errors(directions, mass, np.einsum("pv,pv->p", shares, distances))
         peaks = Peaks(found, directions, errors, odds / (1 + odds))
-        return peaks[self._distinct(places, directions) & (odds > _LEAST_ODDS)]
+        return peaks[self._distinct(shares @ votes / mass[:, None], directions)]
 
-    def _remember(self, excess: Array) -> None:
-        share = excess / (excess.max() + _LEADING)
+    def _standing(self, noises: list[list[float]]) -> Array | float:
+        """How much each cell counts in the contest for the highest peak."""
+        if not noises:
+            return 1.0
+        distances = cdist(self._warp(np.array(noises)), self._cells).min(axis=0)
+        return np.where(distances < _APART, np.float32(_NOISE_STANDING), np.float32(1))
+
+    def _remember(self, excess: Array, highest: float) -> None:
+        share = excess / (highest + _LEADING)
         # The constant keeps the memories out of the slow subnormal numbers in long silences.
         self._recent = _SHORT * self._recent + excess + 1e-9
         self._lasting = _LONG * self._lasting + excess + 1e-9
-        self._lead = _LONG * self._lead + excess * share**3 + 1e-9
+        self._lead = np.minimum(_LONG * self._lead + excess * share**3 + 1e-9, _MAX_LEAD)
 
     def _summits(self, excess: Array) -> tuple[Array, Array]:
         """The cells of the highest peaks that this look supports, and their places between them."""
@@ -107,7 +121,8 @@ class PeakFinder:
         around = height[self._neighbours[cells]] * self._near[cells]
         order = np.flatnonzero(height[cells] >= around.max(axis=1))
         order = order[np.argsort(-height[cells[order]])[:_MAX_PEAKS]]
-        cells, crest = cells[order], (around[order] / height[cells[order], None]) ** 6
+        cells = cells[order]
+        crest = (around[order] / height[cells, None]) ** 6  # only the very top counts
         places = (crest[:, None] @ self._cells[self._neighbours[cells]])[:, 0]
         return cells, places / crest.sum(axis=1, keepdims=True)
 
@@ -153,6 +168,3 @@ class PeakFinder:
 
     def _count(self, places: Array, weights: Array | None) -> Array:
         return np.bincount(self._nearest(places), weights, len(self._cells)).astype(np.float32)
-
-
-_SPHERE = Aperture(np.zeros(3), np.eye(3), 3)

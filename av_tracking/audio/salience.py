@@ -22,24 +22,27 @@ class Salience:
     """Weights bins by how far they rise over the noise floor and over the echo of what came before.
 
     The start of a sound has come the direct way, and is usually one talker's alone. Both tests are
-    ratios, so the gain does not matter.
+    ratios, so the gain does not matter. ``fragility`` (bins,) is as a voter gives it.
     """
 
-    def __init__(self, bins: int) -> None:
+    def __init__(self, fragility: Array) -> None:
+        self._fragility, bins = fragility[:, None], len(fragility)
         self._levels = np.full((round(_FLOOR_MEMORY / PERIOD), bins), np.inf, np.float32)
         self._past = np.full((len(_ECHO_GAINS) + 1, bins), np.inf, np.float32)
 
     def weigh(self, power: Array, steady_sounds: bool) -> Array:
-        """A look's power (bins, frames) to weights in [0, 1); ``steady_sounds`` waives the floor."""
+        """Power (bins, frames) to weights in [0, 1); ``steady_sounds`` waives the floor."""
         self._levels[1:] = self._levels[:-1]
         self._levels[0] = uniform_filter1d(power.sum(axis=1), 3) / power.shape[1]
-        floor = 0.0 if steady_sounds else _NOISE_MARGIN * self._levels.min(axis=0)[:, None]
-        floor = np.maximum(floor, max(_DYNAMIC_RANGE * power.max(), _SILENCE), dtype=np.float32)
+        noise = 0.0 if steady_sounds else self._levels.min(axis=0)[:, None]
+        noise = np.maximum(noise, max(_DYNAMIC_RANGE * power.max(), _SILENCE), dtype=np.float32)
 
         history, frames = np.concatenate([self._past, power.T]), power.shape[1]
         self._past = history[frames:]
         echoes = (gain * history[at : at + frames] for at, gain in enumerate(_ECHO_GAINS))
-        weights = (power - floor) / (power + _ONSET * reduce(np.maximum, echoes).T + _SILENCE)
+        echo = reduce(np.maximum, echoes).T
+        doubt = _ONSET * echo + self._fragility * noise
+        weights = (power - _NOISE_MARGIN * noise) / (power + doubt)
         weights[weights < _LEAST] = 0
         if np.count_nonzero(weights) > _MAX_VOTES:
             weights[weights < np.partition(weights, -_MAX_VOTES, axis=None)[-_MAX_VOTES]] = 0

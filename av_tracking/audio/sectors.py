@@ -23,7 +23,11 @@ def excluded(aperture: Aperture, directions: Array, sectors: Sequence[float]) ->
     elif aperture.rank == 2:
         alike.append(directions - 2 * np.outer(directions @ aperture.axes[2], aperture.axes[2]))
     x, y, _ = np.transpose(alike)
+    return np.asarray(within(np.degrees(np.arctan2(y, x)), sectors).any(axis=1))
+
+
+def within(azimuths: Array, sectors: Sequence[float]) -> Array:
+    """Which azimuths, in degrees, lie in a sector."""
     start, stop = np.reshape(sectors, (-1, 2)).T
-    turn = (np.degrees(np.arctan2(y, x))[..., None] - start) % 360
     width = np.where(stop - start >= 360, 360, (stop - start) % 360)
-    return np.asarray((turn <= width).any(axis=(1, 2)))
+    return np.asarray(((azimuths[..., None] - start) % 360 <= width).any(axis=-1))

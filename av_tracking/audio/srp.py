@@ -21,6 +21,7 @@ _ALIAS = (0.56, 0.81)  # of the peak's power: an alias starts to weaken a vote, 
 _MISFIT = 0.3  # rad^2 of phase that no plane wave explains, at which a vote counts half
 _OVERSHOOT = 0.3  # distance beyond any real direction at which a vote counts half
 _LEAST_PHASE = 0.3  # rad rms across the array at which a low frequency counts half
+_USELESS = 1.8  # spreads of error from the microphones' noise at which a vote counts half
 _SPREAD = 0.022  # at an extent of 1 m; measured to fall with the extent's root, as echoes remain
 _SPREADS = {1: (0.06, 0.17), 2: (0.09, 0.17), 3: (0.17, 0.17)}  # least and greatest, by rank
 
@@ -73,15 +74,18 @@ class SrpVoter(Voter):
         self._misfit = _misfit_matrix(self._positions)
         extent = float(np.sqrt(np.mean(self._positions**2)))  # m rms along one axis
         self.spread = float(np.clip(_SPREAD / extent**0.5, *_SPREADS[self.aperture.rank]))
+        bins = len(FREQUENCIES)
         while True:
-            self._points, leads = self._candidates(offsets, extent, _WAVENUMBERS[self.bins - 1])
-            if len(self._points) <= _MAX_CANDIDATES or self.bins == 1:
+            self._points, leads = self._candidates(offsets, extent, _WAVENUMBERS[bins - 1])
+            if len(self._points) <= _MAX_CANDIDATES or bins == 1:
                 break
-            self.bins = int(0.9 * self.bins)
-        self._power = SteeredPower(FREQUENCIES[: self.bins], leads)
+            bins = int(0.9 * bins)
+        self._power = SteeredPower(FREQUENCIES[:bins], leads)
         far = self._points @ self._positions.T / len(offsets) ** 0.5
         self._separations = cdist(far, far).astype(np.float32)  # m rms, of their leads
-        self._worth = 1 / (1 + (_LEAST_PHASE / (_WAVENUMBERS * extent)) ** 2)
+        phases = _WAVENUMBERS[:bins] * extent  # rad rms across the array
+        self._worth = 1 / (1 + (_LEAST_PHASE / phases) ** 2)
+        self.fragility = 1 / (2 * len(offsets) * (phases * _USELESS * self.spread) ** 2)
 
     def vote(self, spectra: Array, salience: Array) -> tuple[Array, Array]:
         bins, frames = voters = salience.nonzero()

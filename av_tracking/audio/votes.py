@@ -19,13 +19,14 @@ FREQUENCIES = np.fft.rfftfreq(FRAME, 1 / RATE)[BAND]
 class Voter(ABC):
     """Gives bins their directions. Spectra are (bins, frames, channels), at ``FREQUENCIES``.
 
-    ``spread`` is how far from its source's point a good vote usually falls in a room. Only the
-    first ``bins`` vote.
+    ``spread`` is how far from its source's point a good vote usually falls in a room.
+    ``fragility`` (bins,) is the signal-to-noise ratio at which a vote counts half; it may stop
+    short of the highest bins, which then do not vote.
     """
 
     aperture: Aperture
     spread: float
-    bins = len(FREQUENCIES)
+    fragility: Array
 
     @abstractmethod
     def vote(self, spectra: Array, salience: Array) -> tuple[Array, Array]:
