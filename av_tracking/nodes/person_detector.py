@@ -1,6 +1,7 @@
 """Images or ready detections in, mouths and an annotated image out."""
 
 import math
+from functools import cached_property
 from typing import Any
 
 from av_tracking.model.readings import Image
@@ -40,20 +41,25 @@ class PersonDetectorNode(SensorNode):
         self._stamps_hold = abs(item.time - self._stamp) < _TOLERANCE
         searched = self.stage.wants(item.time)
         super().feed(item)
-        if searched and self._annotated.subscribers:
+        if searched and self._annotated.subscribers and self._bridge:
             self._annotate(item)
 
     def _hear(self, message: Any) -> None:
         if self.job.plan.takes(scan := layouts.decode_scan(message)):
             self.feed(scan)
 
-    def _annotate(self, image: Image) -> None:
+    @cached_property
+    def _bridge(self) -> Any:
         try:
             from cv_bridge import CvBridge
-        except ImportError as error:
+
+            return CvBridge()
+        except Exception as error:  # one that is built for another NumPy raises all sorts
             self.health.warn(f"no annotated image, because cv_bridge does not load: {error}")
-            return
-        message = CvBridge().cv2_to_imgmsg(self.stage.annotate(image.pixels), "bgr8")
+            return None
+
+    def _annotate(self, image: Image) -> None:
+        message = self._bridge.cv2_to_imgmsg(self.stage.annotate(image.pixels), "bgr8")
         message.header = layouts.encode_header(make, image.time, image.frame)
         self._annotated.publish(message)
 

@@ -4,7 +4,8 @@ import time
 from collections.abc import Callable
 from contextlib import suppress
 from queue import Empty, Full, Queue
-from typing import Any, ClassVar
+from threading import Thread
+from typing import Any
 
 import numpy as np
 
@@ -20,6 +21,8 @@ STALL = 2.0  # seconds without a block after which the device counts as lost
 MAX_DRIFT = 5e-4  # how fast stamps lean towards the clock; sound cards are off by up to 1e-4
 CLOCK_STEP = 1.0  # seconds of disagreement which mean that the clock was set
 
+_open_streams: set[Any] = set()  # of every Device
+
 
 class Device:
     """The input device whose name contains ``name``, or the default one, opened for ``array``.
@@ -27,8 +30,6 @@ class Device:
     Blocks are timed by their sample count, leaning slowly towards ``clock`` so that the card's
     drift does not add up. ``on_block`` is called from PortAudio's thread when one is ready.
     """
-
-    _open_streams: ClassVar[int] = 0
 
     def __init__(
         self,
@@ -85,7 +86,7 @@ class Device:
                 dtype="float32",
                 callback=self._receive,
             )
-            Device._open_streams += 1
+            _open_streams.add(self._stream)
             self._stream.start()
         except self._portaudio.PortAudioError as error:
             self.close()
@@ -97,10 +98,17 @@ class Device:
         self._last_heard = time.monotonic()
 
     def close(self) -> None:
+        """PortAudio waits for ever on a driver that hangs, so that wait gets its own thread."""
+
+        def release(stream: Any) -> None:
+            stream.close(ignore_errors=True)
+            _open_streams.remove(stream)
+
         if self._stream is not None:
-            self._stream.close(ignore_errors=True)
+            closing = Thread(target=release, args=[self._stream], daemon=True)
             self._stream = None
-            Device._open_streams -= 1
+            closing.start()
+            closing.join(STALL / 2)
 
     def _channel_count(self) -> int:
         array = self._array
@@ -108,7 +116,7 @@ class Device:
         return array.channel_count or last + 1
 
     def _find(self, channels: int) -> dict[str, Any]:
-        if not Device._open_streams:
+        if not _open_streams:
             # PortAudio lists devices only when it starts, and restarting it ends every stream.
             self._portaudio._terminate()
             self._portaudio._initialize()

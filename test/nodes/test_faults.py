@@ -1,0 +1,274 @@
+"""Whatever comes, nodes live, count what they drop and go on. ``graph`` checks that they live."""
+
+import itertools
+import signal
+import struct
+import time
+from pathlib import Path
+
+import cv2
+import numpy as np
+import pytest
+from support import ros, senders
+from support.senders import START, labels
+
+from av_tracking.model.geometry import Pose
+from av_tracking.model.transforms import Transform
+from av_tracking.nodes.messages import (
+    ACTIVE_VOICE,
+    MEASUREMENTS,
+    TF,
+    TF_STATIC,
+    TRACKS,
+    VOICES,
+    Topic,
+    make,
+)
+from av_tracking.recordings import audio_messages, images, layouts
+
+AUDIO = Topic("array/audio", audio_messages.OURS)
+
+
+class Tracking:
+    """A tracker, and the sensors that feed it."""
+
+    def __init__(self, graph, sensors=("radar",), **parameters):
+        self.graph = graph
+        rig = senders.write_rig(graph.folder, **dict.fromkeys(sensors, senders.RADAR))
+        self.parameters = {"rig": rig, "backlog": 3600} | parameters
+        self.tracks = graph.collect(TRACKS, layouts.decode_tracks)
+        self.start()
+        self.scans = graph.publisher(MEASUREMENTS)
+
+    def start(self):
+        self.graph.statuses.clear()
+        self.process = self.graph.start("tracker", **self.parameters)
+        self.graph.heard_by("tracker", TRACKS)
+
+    def show(self, start, seconds=2, sensors=("radar",), **scan):
+        """Send scans at 10 Hz; return the last track set once they are all but worked off."""
+        for step in range(10 * seconds):
+            for sensor in sensors:
+                self.scans.publish(senders.scan(start + step / 10, sensor=sensor, **scan))
+        end = start + seconds
+        self.graph.until(lambda: self.tracks and end - 0.65 < self.tracks[-1].time < end)
+        return self.tracks[-1]
+
+
+def test_late_duplicate_and_disordered_scans_are_counted_and_keep_the_track(graph):
+    tracking = Tracking(graph)
+    (before,) = tracking.show(START, 4).tracks
+    for stamp in (START + 3.9, START + 3.3, START + 1, START + 4.1, START + 4.0):
+        tracking.scans.publish(senders.scan(stamp))
+    (after,) = tracking.show(START + 4.2).tracks
+
+    assert after.label == before.label
+    assert (np.diff([each.time for each in tracking.tracks]) > 0).all()
+    graph.until(lambda: graph.dropped("tracker", "late messages") == 1)
+    counts = [n for key, n in graph.status("tracker").items() if key.startswith("dropped")]
+    assert sum(map(int, counts)) >= 3
+
+
+def test_damaged_scans_are_counted_and_keep_the_track(graph):
+    tracking = Tracking(graph)
+    (before,) = tracking.show(START).tracks
+    unknown_kind, no_pose = senders.scan(START + 2.01), senders.scan(START + 2.02)
+    unknown_kind.kind, no_pose.origin.position.x = 77, float("nan")
+    whole = ros.serialize_message(senders.scan(START + 2.03))
+    not_a_number = senders.scan(START + 2.04, [[np.nan] * 3, [np.inf, 0, 0]])
+    for message in (unknown_kind, no_pose, whole[:40], not_a_number, make(MEASUREMENTS.type)):
+        tracking.scans.publish(message)
+    (after,) = tracking.show(START + 2.1).tracks
+
+    assert after.label == before.label
+    np.testing.assert_allclose(after.position, senders.PERSON, atol=0.05)
+    graph.until(lambda: graph.dropped("tracker", "unreadable messages") == 1)
+    graph.until(lambda: graph.dropped("tracker", "unusable messages") >= 2)
+
+
+def test_a_sensor_that_stops_is_named_while_the_other_carries_the_track(graph):
+    tracking = Tracking(graph, ("radar", "other"), source_timeout=0.5)
+    (before,) = tracking.show(START, sensors=("radar", "other")).tracks
+    stamps = (START + step / 10 for step in itertools.count(20))
+
+    def send(*sensors):
+        stamp = next(stamps)
+        for sensor in sensors:
+            tracking.scans.publish(senders.scan(stamp, sensor=sensor))
+
+    graph.until(lambda: graph.status("tracker")["stale"] == "other", lambda: send("radar"))
+    assert "nothing from other" in graph.status("tracker")["message"]
+    graph.until(lambda: not graph.status("tracker")["stale"], lambda: send("radar", "other"))
+    assert labels(tracking.tracks) == {before.label}
+
+
+def test_a_respawned_tracker_reuses_no_label(graph):
+    tracking = Tracking(graph)
+    tracking.show(START, points=[senders.PERSON, (3, -1, 1.5)])
+    graph.kill(tracking.process)
+    earlier = labels(tracking.tracks)
+    tracking.tracks.clear()
+    tracking.start()
+    stamps = (START + step / 10 for step in itertools.count(30))
+    graph.until(
+        lambda: labels(tracking.tracks) - earlier,
+        lambda: tracking.scans.publish(senders.scan(next(stamps))),
+    )
+    assert len(earlier) == 2
+    assert not earlier & labels(each for each in tracking.tracks if each.time > START + 2.5)
+
+
+def test_a_missing_transform_names_both_frames_until_tf_brings_it(graph):
+    tracking = Tracking(graph)
+    assert not tracking.show(START, frame="/dish").tracks
+    graph.until(lambda: graph.warned("tracker", "'dish'", "'base'"))
+
+    mount = Transform(0, "turret", "dish", Pose.from_rpy([1, 0, 0]), static=True)
+    graph.publisher(TF_STATIC).publish(layouts.encode_transforms(make, [mount]))
+    moving, steps = graph.publisher(TF), itertools.count(20)
+
+    def turn():
+        step = next(steps)
+        stamp, turret = START + step / 10, Pose.from_rpy(rpy=[0, 0, 0.5 * np.sin(step / 10)])
+        moving.publish(
+            layouts.encode_transforms(make, [Transform(stamp, "base", "turret", turret)])
+        )
+        seen = (turret @ mount.pose).to_child(np.array(senders.PERSON))
+        tracking.scans.publish(senders.scan(stamp, [seen], frame="dish"))
+
+    def steady():
+        near = [
+            any(np.linalg.norm(track.position - senders.PERSON) < 0.05 for track in each.tracks)
+            for each in tracking.tracks[-20:]
+        ]
+        return all(near)
+
+    graph.until(steady, turn)
+
+
+class Listening:
+    """The three nodes of one array."""
+
+    def __init__(self, graph):
+        self.graph = graph
+        rig = senders.write_rig(graph.folder, array=senders.ARRAY)
+        self.tracks = graph.collect(TRACKS, layouts.decode_tracks)
+        self.voices = graph.collect(VOICES, layouts.decode_voice)
+        self.active = graph.collect(ACTIVE_VOICE, layouts.decode_voice)
+        for name in ("audio_localizer", "tracker", "beamformer"):
+            graph.start(name, rig=rig, backlog=3600)
+        graph.heard_by("audio_localizer", MEASUREMENTS)
+        graph.heard_by("tracker", TRACKS, 2)
+        graph.heard_by("beamformer", ACTIVE_VOICE)
+        self.audio = graph.publisher(AUDIO, 2)
+
+    def play(self, first, last):
+        """Send these blocks, at most a second ahead; return the labels tracked at their end."""
+        for index in range(first, last):
+            self.audio.publish(senders.audio(index))
+            if index >= first + 10:
+                self.graph.until(lambda due=START + index / 10 - 0.6: self._near(due))
+        return labels(self.tracks[-1:])
+
+    def _near(self, due):
+        return all(got and due < got[-1].time < due + 1 for got in (self.tracks, self.active))
+
+
+def test_a_looping_bag_starts_over_with_new_labels(graph):
+    listening = Listening(graph)
+    laps = [listening.play(0, 40) for _ in range(3)]
+
+    assert all(laps)
+    assert len(set.union(*laps)) == sum(map(len, laps))
+    graph.until(lambda: set.union(*laps) <= {voice.label for voice in listening.voices})
+    assert (np.diff([each.time for each in listening.tracks]) < 0).sum() == 2
+    for node in ("audio_localizer", "tracker", "beamformer"):
+        graph.until(lambda node=node: graph.warned(node, "time jumped back"))
+
+
+def test_gaps_and_damaged_audio_are_counted_and_voices_go_on(graph):
+    listening = Listening(graph)
+    listening.play(0, 20)
+    not_a_number, empty, ragged = (senders.audio(index) for index in (20, 21, 22))
+    not_a_number.data[5], empty.data, ragged.data = float("nan"), [], ragged.data[:-1]
+    for message in (not_a_number, empty, ragged, ros.serialize_message(senders.audio(23))[:999]):
+        listening.audio.publish(message)
+    heard = listening.play(50, 90)
+
+    graph.until(lambda: listening.voices and listening.voices[-1].time > START + 8)
+    assert listening.voices[-1].label in heard
+    for node in ("audio_localizer", "beamformer"):
+        for what in ("unreadable messages", "empty messages", "audio gaps"):
+            graph.until(lambda node=node, what=what: graph.dropped(node, what))
+
+
+def noise_image():
+    pixels = np.random.default_rng(0).integers(0, 255, (30, 40, 3), np.uint8)
+    jpeg = cv2.imencode(".jpg", cv2.resize(pixels, (640, 480)))[1].ravel()
+    return make(images.COMPRESSED, format="jpeg", data=jpeg)
+
+
+@pytest.mark.parametrize("node", ["audio_localizer", "person_detector"])
+def test_three_times_the_load_is_shed_and_counted(graph, node):
+    camera = senders.CAMERA | {"settings": {"field_of_view": 60, "rate": 10}}
+    rig = senders.write_rig(graph.folder, array=senders.ARRAY, camera=camera)
+    heavy = {
+        "audio_localizer": (AUDIO, senders.audio(1)),
+        "person_detector": (Topic("camera/image_raw", images.COMPRESSED), noise_image()),
+    }
+    topic, message = heavy[node]
+    data, steps = bytearray(ros.serialize_message(message)), itertools.count()
+    stamps = graph.collect(MEASUREMENTS, lambda scan: layouts.seconds(scan.header.stamp))
+    process = graph.start(node, rig=rig, backlog=0.05)
+    graph.heard_by(node, MEASUREMENTS)
+    sensor = graph.publisher(topic)
+
+    def send(count=1):
+        for step in itertools.islice(steps, count):
+            struct.pack_into("<iI", data, 4, int(START) + step // 10, step % 10 * 10**8)
+            sensor.publish(bytes(data))
+
+    def cost_after(scans):
+        """The node's CPU seconds and its scans, by its first report after so many scans."""
+        graph.until(lambda: len(stamps) > scans, send)
+        report = graph.status(node)
+        graph.until(lambda: graph.status(node) is not report)
+        return np.array([float(graph.status(node)["work [CPU s]"]), len(stamps)])
+
+    warm = cost_after(5)
+    seconds, scans = cost_after(warm[1] + 20) - warm
+    capacity = scans / (seconds + 0.001)  # messages a second, as each makes about one scan
+    memory, shed = process.megabytes(), graph.dropped(node, "messages in overload")
+    moments = [time.monotonic()]
+
+    def flood():
+        moments.append(time.monotonic())
+        send(min(round(3 * capacity * (moments[-1] - moments[-2])), 300))
+
+    graph.until(lambda: graph.dropped(node, "messages in overload") > shed + 3 * capacity, flood)
+    assert process.megabytes() < memory + 200
+    sent = START + next(steps) / 10
+    graph.until(lambda: stamps[-1] > sent, send)
+
+
+def test_ctrl_c_while_a_node_is_still_importing_is_quiet(graph):
+    process = graph.start("tracker", rig=senders.write_rig(graph.folder, radar=senders.RADAR))
+    graph.until(lambda: "numpy" in Path(f"/proc/{process.pid}/maps").read_text())
+    process.send_signal(signal.SIGINT)
+    assert graph.wait(process) == 0
+
+
+@pytest.mark.parametrize(
+    ("node", "parameters", "words"),
+    [
+        ("tracker", {"hold": -1}, "tracker.hold: -1 is out of range"),
+        ("radar_adapter", {}, "one of: left, right"),
+        ("beamformer", {}, "has no use for this node"),
+    ],
+)
+def test_a_node_that_cannot_start_says_why_in_one_line(graph, node, parameters, words):
+    rig = senders.write_rig(graph.folder, left=senders.RADAR, right=senders.RADAR)
+    process = graph.run(*ros.node_command(node, rig=rig, **parameters))
+    assert graph.wait(process) == 1
+    (line,) = process.log.splitlines()
+    assert words in line

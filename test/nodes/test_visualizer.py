@@ -1,0 +1,143 @@
+import itertools
+from importlib.util import find_spec
+
+import numpy as np
+import pytest
+from scipy.spatial.transform import Rotation
+from support import senders
+from support.senders import START, track
+
+from av_tracking.model.tracks import Identity, Voice
+from av_tracking.nodes.messages import (
+    IDENTITIES,
+    MARKERS,
+    MEASUREMENTS,
+    TF,
+    TRACKS,
+    VOICES,
+    Topic,
+    make,
+)
+from av_tracking.recordings import audio_messages, layouts
+
+ADD = 0
+
+
+def xyz(point):
+    return [point.x, point.y, point.z]
+
+
+class Screen(dict):
+    """The markers that rviz would show."""
+
+    def apply(self, array):
+        for marker in array.markers:
+            if marker.action == ADD:
+                self[marker.ns, marker.id] = marker
+            else:
+                self.pop((marker.ns, marker.id), None)
+
+
+class Stage:
+    """A visualizer in the namespace ``robot``, and the tracks that it is shown."""
+
+    def __init__(self, graph):
+        self.graph, self._steps = graph, itertools.count()
+        rig = senders.write_rig(graph.folder, radar=senders.RADAR)
+        self.process = graph.start("visualizer", ["__ns:=/robot"], rig=rig)
+        self._tracks = graph.publisher(self.topic(TRACKS))
+        self._scans = graph.publisher(self.topic(MEASUREMENTS))
+
+    @staticmethod
+    def topic(topic):
+        return topic._replace(name=f"/robot/{topic.name}")
+
+    def show(self, tracks, until):
+        def send():
+            time = START + next(self._steps) / 10
+            self._scans.publish(senders.scan(time, frame="dish"))
+            self._tracks.publish(senders.tracks(time, *tracks))
+
+        self.graph.until(until, send)
+
+
+def test_markers_and_frames_follow_the_tracks_and_leave_nothing_behind(graph):
+    screen, stage = Screen(), Stage(graph)
+    graph.subscribe(stage.topic(MARKERS), screen.apply)
+    frames = graph.collect(TF, lambda message: layouts.decode_transforms(message, False))
+    people = [track(1, speaking=True), track(2, (3, -1, 1.6), person=7)]
+    stage.show(people, lambda: frames and {("trails", 1), ("rays/radar", 0)} <= screen.keys())
+
+    assert xyz(screen["people", 1].pose.position) == list(senders.PERSON)
+    assert [screen["labels", label].text for label in (1, 2)] == ["track 1", "person 7"]
+    assert [key for key in screen if key[0] == "speaking"] == [("speaking", 1)]
+    ellipsoid = screen["covariance", 1]
+    turn = Rotation.from_quat([*xyz(ellipsoid.pose.orientation), ellipsoid.pose.orientation.w])
+    axes = turn.as_matrix() * xyz(ellipsoid.scale) / 4
+    np.testing.assert_allclose(axes @ axes.T, people[0].covariance[:3, :3], atol=1e-9)
+    ray = screen["rays/radar", 0]
+    assert (ray.header.frame_id, xyz(ray.points[1])) == ("dish", list(senders.PERSON))
+    assert screen["view/radar", 0].points
+    places = {frame.child: list(frame.pose.translation) for frame in frames[-1]}
+    assert places["robot/person_t1"] == list(senders.PERSON)
+    assert places["robot/person_p7"] == [3, -1, 1.6]
+
+    colour = screen["people", 2].color
+    assert colour != screen["people", 1].color
+    stage.show(people[1:], lambda: all(number != 1 for _, number in screen))
+    assert screen["people", 2].color == colour
+    graph.stop(stage.process)
+    assert all(marker.lifetime.sec for marker in screen.values())
+
+
+@pytest.mark.skipif(not find_spec("hri_msgs"), reason="hri_msgs is not installed")
+def test_rep_155(graph):
+    def latest(name, type_name, latched=False):
+        topic = Topic(f"/robot/humans/{name}", type_name, latched)
+        got = graph.collect(topic, lambda m: m.ids if hasattr(m, "ids") else m.data)
+        return lambda: got[-1] if got else None
+
+    stage = Stage(graph)
+    voices, tracked, known = (
+        latest(name, "hri_msgs/msg/IdsList")
+        for name in ("voices/tracked", "persons/tracked", "persons/known")
+    )
+    speaking = latest("voices/t1/is_speaking", "std_msgs/msg/Bool")
+    confidence = latest("persons/p7/location_confidence", "std_msgs/msg/Float32")
+    people = [track(1, speaking=True), track(2, person=7)]
+    stage.show(people, lambda: speaking() and confidence() == 1 and voices() and tracked())
+    assert (voices(), tracked()) == (["t1", "t2"], ["p7", "t1"])
+
+    anonymous = latest("persons/t1/anonymous", "std_msgs/msg/Bool", latched=True)
+    voice = latest("persons/p7/voice_id", "std_msgs/msg/String", latched=True)
+    graph.until(lambda: anonymous() and voice() == "t2")
+
+    if not graph.warned("robot/visualizer", "no audio"):
+        audio = latest("voices/t1/audio", audio_messages.BYTES)
+        beamformer = graph.publisher(stage.topic(VOICES))
+        piece = layouts.encode_voice(make, Voice(1, START, 16_000, np.array([0.5, -2])), "base")
+        graph.until(audio, lambda: beamformer.publish(piece))
+        assert np.frombuffer(audio(), "<i2").tolist() == [16384, -32767]
+
+    stage.show([], lambda: tracked() == [] and confidence() == 0 and known() == ["p7"])
+    graph.until(lambda: not graph.node.count_publishers("/robot/humans/voices/t1/is_speaking"))
+
+
+def test_identities_name_the_person_in_tracks_and_voices(graph):
+    rig = senders.write_rig(graph.folder, array=senders.ARRAY)
+    identities = graph.publisher(IDENTITIES, 0)
+    identities.publish(layouts.encode_identity(make, Identity(1, 7, START)))
+    tracks, voices = graph.collect(TRACKS, layouts.decode_tracks), graph.collect(VOICES)
+    graph.start("tracker", rig=rig)
+    graph.start("beamformer", rig=rig)
+    scans = graph.publisher(MEASUREMENTS)
+    microphones = graph.publisher(Topic("array/audio", audio_messages.OURS))
+    steps = itertools.count()
+
+    def send():
+        step = next(steps)
+        scans.publish(senders.scan(START + step / 10, sensor="array"))
+        microphones.publish(senders.audio(step))
+
+    graph.until(lambda: any(voice.person == 7 for voice in voices), send)
+    graph.until(lambda: [each.person for each in tracks[-1].tracks] == [7], send)
