@@ -74,7 +74,7 @@ def _sources(pooled: list[Bearings]) -> tuple[Array, Array]:
     angles = np.concatenate([each.angles for each in pooled])[-_MAX_POOLED:]
     directions = unit_vectors(angles[:, 0], np.nan_to_num(angles[:, 1]))
     closeness = directions @ directions.T - np.cos(_SAME_SOURCE)
-    free = np.isfinite(directions).all(axis=1)
+    free = np.isfinite(directions[:, 0])
     values: list[list[float]] = []
     votes = []
     while free.any() and len(values) < MAX_MEASUREMENTS:

@@ -33,6 +33,8 @@ _NARROWEST, _WIDEST = 0.005, 3.0  # m between the farthest microphones of a comp
 class DirectionLocalizer(Localizer):
     """One scan for every ``PERIOD`` of one array's sound."""
 
+    _pending: Array  # samples of the look under way
+
     def __init__(
         self,
         rig: Rig,
@@ -96,7 +98,7 @@ class DirectionLocalizer(Localizer):
 
 
 class _Listener:
-    """Salient bins vote for directions, votes gather into peaks, and peaks are tested for speech."""
+    """Salient bins vote, votes gather into peaks, and peaks are tested for speech."""
 
     def __init__(self, voter: Voter, up: Array, detector: SpeechDetector) -> None:
         self.aperture, self._voter = voter.aperture, voter

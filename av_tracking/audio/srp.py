@@ -88,7 +88,8 @@ class SrpVoter(Voter):
         self.fragility = 1 / (2 * len(offsets) * (phases * _USELESS * self.spread) ** 2)
 
     def vote(self, spectra: Array, salience: Array) -> tuple[Array, Array]:
-        bins, frames = voters = salience.nonzero()
+        voters = salience.nonzero()
+        bins = voters[0]
         phases = phase_transform(spectra[: bins.max(initial=0) + 1])
         power = self._power(phases, voters)
         best, wavenumbers = power.argmax(axis=1), _WAVENUMBERS[bins, None]
