@@ -16,7 +16,7 @@ WINDOW = 400  # samples
 _FFT_SIZE = 512
 _LOWEST = 20.0  # Hz
 _PRE_EMPHASIS = 0.97
-_FLOOR = 1e-4  # of a band's mean; fills the holes that a post-filter leaves, unlike Kaldi
+_FLOOR = 5e-3  # of a band's mean; fills the holes that a post-filter leaves, unlike Kaldi
 _POVEY_WINDOW = np.hanning(WINDOW) ** 0.85
 
 

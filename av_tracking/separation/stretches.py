@@ -5,112 +5,120 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from av_tracking.audio.frontend import RATE
 from av_tracking.model.geometry import Array
-from av_tracking.model.tracks import Voice
 from av_tracking.separation.gallery import Evidence
 from av_tracking.separation.grouping import UNBROKEN
-from av_tracking.separation.timeline import BLOCK
+from av_tracking.separation.slots import SLOT, Slot
 
-SLOT = BLOCK / RATE  # seconds that are judged as a whole to be speech or not
-
-_FIRST_LENGTH = 1.0  # seconds of speech after a break: the least that tells voices apart well
-_LENGTH = 1.5  # seconds of speech in later stretches
-_SHORTEST = 0.3  # seconds of speech that are worth an embedding
+_FIRST_LOOK = 12  # slots of speech, 0.8 s, after which a new turn gets its first identity
+_SHORTEST = 5  # slots of speech that are worth an embedding
+_LONGEST = 56  # slots, 3.6 s; one long embedding is far better than the sum of several short ones
 _PAUSE = 0.4  # seconds without speech after which the talker may be another
-_SPEECH_LEVEL = 0.005  # power against the track's peak, below which a slot is echo or leakage
+_SPEECH_LEVEL = 0.003  # power against the track's peak, below which a slot is echo or noise
 _PEAK_KEPT = 0.97  # from one slot to the next: 2 dB a second
 _ONSET = 0.3  # seconds by which speech may precede the tracker's word of it
 _MAX_MARKS = 1024
 
 # Log odds that a track is the same person as before.
-
+_WATCHED = 25.0  # a camera or radar never lost it
 _AFTER_PAUSE = 1.0
-_AFTER_CROSSING = 1.0
-_SWAPPED = 0.5  # that it is whom it crossed
+_AFTER_MEETING = 3.0
+_SWAPPED = 0.5  # that it is now whom it met
 
 
 @dataclass(eq=False, kw_only=True)
 class Stretch(Evidence):
     """Track ``label`` from ``since`` until its next stretch, with speech in the numbered ``slots``.
 
-    ``run`` counts the stretches before it that it follows without a break.
+    ``run`` counts the stretches of speech before it that are surely the same person's. ``sound``
+    is what is yet to be embedded, in place of any earlier embedding.
     """
 
     label: int
     since: float
     run: int = 0
     slots: set[int] = field(default_factory=set)
+    sound: Array | None = None
 
 
 class Listener:
-    """Follows one track, and hands over each stretch with its speech as it is completed."""
+    """Follows one track. Its methods return the stretches that are new or have more to tell."""
 
     def __init__(self, label: int) -> None:
         self.latest: Stretch | None = None
         self._label = label
         self._open: Stretch | None = None
-        self._speech: list[Array] = []
+        self._sound: list[Array] = []
         self._marks: deque[tuple[float, bool]] = deque(maxlen=_MAX_MARKS)
         self._peak = 0.0
-        self._spoke = -np.inf
+        self._spoke = -np.inf  # when the last speech ended
+        self._spoken = 0  # slots of the open stretch's sound up to then
+        self._unwatched = -np.inf  # when no camera or radar had the track, last
 
-    def mark(self, time: float, speaking: bool) -> None:
+    def mark(self, time: float, speaking: bool, watched: bool) -> None:
         """Note what the tracker says; a voice comes later than its track."""
         self._marks.append((time, speaking))
+        if not watched:
+            self._unwatched = time
 
-    def hear(self, voice: Voice) -> list[tuple[Stretch, Array]]:
-        done = []
-        for start in range(0, len(voice.samples), BLOCK):
-            time, samples = voice.time + start / RATE, voice.samples[start : start + BLOCK]
-            done += self.wait(time)
-            if self._is_speech(time, samples):
-                done += self._extend(time, samples)
+    def hear(self, slot: Slot) -> list[Stretch]:
+        done = self.close() if slot.time - self._spoke > _PAUSE else []
+        if not self._is_speech(slot):
+            self._sound += [slot.samples] if self._open else []
+            return done + (self.close() if len(self._sound) >= _LONGEST else [])
+        stretch = self._open = self._open or self._begin(slot.time)
+        stretch.slots.add(slot.number)
+        self._sound.append(slot.samples)
+        self._spoke, self._spoken = slot.time + SLOT, len(self._sound)
+        if len(self._sound) >= _LONGEST:
+            done += self.close()
+        elif len(stretch.slots) == _FIRST_LOOK and not stretch.run:
+            done += self._hand_over(stretch)
         return done
 
-    def wait(self, time: float) -> list[tuple[Stretch, Array]]:
-        """Complete the open stretch if it has been silent for a pause by ``time``."""
-        return self.close() if time - self._spoke > _PAUSE else []
+    def lose(self, time: float) -> list[Stretch]:
+        """Note that the tracker no longer has the track."""
+        self._unwatched = time
+        return self.close()
 
-    def close(self) -> list[tuple[Stretch, Array]]:
-        if self._open is None:
-            return []
-        stretch, speech = self._open, np.concatenate(self._speech)
-        self._open, self._speech, self.latest = None, [], stretch
-        return [(stretch, speech if len(speech) >= _SHORTEST * RATE else speech[:0])]
+    def close(self) -> list[Stretch]:
+        done = self._hand_over(self._open) if self._open else []
+        self._open, self._sound = None, []
+        return done
 
-    def cross(self, time: float, rivals: list[Stretch]) -> Stretch:
-        """A stretch with no speech yet, for after a meeting with the tracks of ``rivals``."""
-        since = max(time, self.latest.since + SLOT) if self.latest else time
-        stretch = Stretch(label=self._label, since=since)
-        if self.latest:
-            stretch.tie(self.latest, _AFTER_CROSSING)
-        for rival in rivals:
-            stretch.tie(rival, _SWAPPED)
-        self.latest = stretch
+    def part(self, time: float, met: Stretch | None) -> Stretch:
+        """Start a stretch with no speech, for after a meeting that may have swapped two tracks."""
+        stretch = self.latest = self._follow_on(time, _AFTER_MEETING)
+        if met:
+            stretch.tie(met, _SWAPPED)
         return stretch
 
-    def _is_speech(self, time: float, samples: Array) -> bool:
+    def _is_speech(self, slot: Slot) -> bool:
         marks = self._marks
-        while len(marks) > 1 and (marks[1][0] <= time + SLOT or marks[0][0] < time - _ONSET):
+        while len(marks) > 1 and (marks[1][0] <= slot.time + SLOT or marks[0][0] < slot.time - _ONSET):
             marks.popleft()
-        level = float(samples @ samples) / len(samples)
+        level = float(slot.samples @ slot.samples) / len(slot.samples)
         self._peak = max(level, _PEAK_KEPT * self._peak)
-        return bool(marks) and marks[0][1] and level > _SPEECH_LEVEL * self._peak
+        return slot.own and marks[0][1] and level > _SPEECH_LEVEL * self._peak
 
-    def _extend(self, time: float, samples: Array) -> list[tuple[Stretch, Array]]:
-        stretch = self._open = self._open or self._begin(time)
-        stretch.slots.add(round(time / SLOT))
-        self._speech.append(samples)
-        self._spoke = time + SLOT
-        full = len(self._speech) * SLOT >= (_LENGTH if stretch.run else _FIRST_LENGTH)
-        return self.close() if full else []
+    def _hand_over(self, stretch: Stretch) -> list[Stretch]:
+        if len(stretch.slots) >= _SHORTEST:
+            stretch.sound = np.concatenate(self._sound[: self._spoken])
+        self.latest = stretch
+        return [stretch]
 
     def _begin(self, time: float) -> Stretch:
-        stretch = Stretch(label=self._label, since=max(time - _ONSET, self._spoke))
+        watched = self.latest is not None and self._unwatched < max(self._spoke, self.latest.since)
+        unbroken = time - self._spoke <= _PAUSE
+        log_odds = _WATCHED if watched else UNBROKEN if unbroken else _AFTER_PAUSE
+        stretch = self._follow_on(max(time - _ONSET, self._spoke), log_odds)
+        if self.latest and log_odds >= UNBROKEN:
+            stretch.run = self.latest.run + (len(self.latest.slots) > _FIRST_LOOK)
+        return stretch
+
+    def _follow_on(self, since: float, log_odds: float) -> Stretch:
+        stretch = Stretch(label=self._label, since=since)
         if self.latest:
-            unbroken = time - self._spoke <= _PAUSE
-            stretch.since = max(stretch.since, self.latest.since + SLOT)
-            stretch.run = self.latest.run + 1 if unbroken and self.latest.slots else 0
-            stretch.tie(self.latest, UNBROKEN if unbroken else _AFTER_PAUSE)
+            stretch.since = max(since, self.latest.since + SLOT)
+            stretch.tie(self.latest, log_odds)
         return stretch

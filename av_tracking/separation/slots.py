@@ -1,0 +1,73 @@
+"""Lines the tracks' voices up in time, to see which of them only echo another."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from av_tracking.audio.frontend import RATE
+from av_tracking.model.geometry import Array
+from av_tracking.model.tracks import Voice
+from av_tracking.separation.timeline import BLOCK
+
+SLOT = BLOCK / RATE  # seconds that are judged as a whole to be speech or not
+
+_ALIKE = 0.5  # correlation from which two tracks carry one sound
+_LOUDER = 4.0  # power ratio by which one of them must lead for that sound to be its own
+_KEPT = 40  # slots; more than any look-back
+
+
+@dataclass(frozen=True, eq=False)
+class Slot:
+    """``samples`` of track ``label`` from ``time`` on; not its ``own`` if another has them too."""
+
+    label: int
+    time: float
+    samples: Array
+    own: bool
+
+    @property
+    def number(self) -> int:
+        return _number(self.time)
+
+
+class Aligner:
+    """Holds each slot until the next begins, by when every track's has come.
+
+    Sound that two tracks share is leakage, or they are in one direction. It says nothing of who
+    either is, nor that they are two people.
+    """
+
+    def __init__(self) -> None:
+        self._sounds: dict[int, dict[int, Array]] = {}  # by slot number and label
+        self._waiting: list[tuple[int, float, Array]] = []
+        self._newest = -np.inf
+
+    def add(self, voice: Voice) -> list[Slot]:
+        slots = []
+        for start in range(0, len(voice.samples), BLOCK):
+            time, samples = voice.time + start / RATE, voice.samples[start : start + BLOCK]
+            number = _number(time)
+            if number > self._newest or len(self._waiting) > _KEPT**2:
+                slots += self.flush()
+                self._newest = number
+                self._sounds = {n: s for n, s in self._sounds.items() if 0 < number - n < _KEPT}
+            self._sounds.setdefault(number, {})[voice.label] = samples
+            self._waiting.append((voice.label, time, samples))
+        return slots
+
+    def flush(self) -> list[Slot]:
+        waiting, self._waiting = self._waiting, []
+        return [Slot(*each, own=self._is_own(*each)) for each in waiting]
+
+    def _is_own(self, label: int, time: float, samples: Array) -> bool:
+        energy = float(samples @ samples)
+        for other, sound in self._sounds[_number(time)].items():
+            if other != label and len(sound) == len(samples):
+                rival, shared = float(sound @ sound), float(sound @ samples)
+                if shared**2 > _ALIKE**2 * energy * rival and energy < _LOUDER * rival:
+                    return False
+        return True
+
+
+def _number(time: float) -> int:
+    return round(time / SLOT)
