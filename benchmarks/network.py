@@ -99,6 +99,7 @@ def score(scans, tracked, truth, figures):
     """Add to ``figures`` each talker's error, and how each measurement fares."""
     distances = cdist(truth[:, :2], tracked[:, :2])
     figures["error"] += list(distances.min(axis=1, initial=np.inf))
+    figures["mloe"] += [localization_error(cdist(truth, tracked)) if len(tracked) else np.inf]
     figures["false tracks"] += [np.sum(distances.min(axis=0) > GATE)]
     for scan in scans:
         for value, covariance in zip(scan.values, scan.covariances, strict=True):
@@ -109,9 +110,18 @@ def score(scans, tracked, truth, figures):
             ]
 
 
+def summary(figures):
+    found = [error for error in figures["error"] if error < GATE]
+    return (
+        f"{100 * np.median(figures['mloe']):.0f} | {len(found)} of {len(figures['error'])} "
+        f"| {100 * np.median(found or [np.nan]):.0f} |"
+    )
+
+
 def reverberant(runs, speech):
-    print("| Talkers | RT60, ms | SNR, dB |", *(f"`{m}`: error, cm | Found |" for m in METHODS))
-    print("| --- " * 7 + "|")
+    headings = (f"`{method}`: MLoE, cm | Found | Error, cm |" for method in METHODS)
+    print("| Talkers | RT60, ms | SNR, dB |", *headings)
+    print("| --- " * 9 + "|")
     totals = {method: defaultdict(list) for method in METHODS}
     for count, rt60, snr in product((2, 3), (0.25, 0.4, 0.6), (20, 10, 0)):
         cell = {method: defaultdict(list) for method in METHODS}
@@ -125,8 +135,7 @@ def reverberant(runs, speech):
                 totals[method]["cpu"].append(cpu)
                 for figures in (cell[method], totals[method]):
                     score(scans, tracked, truth, figures)
-        errors = [np.array(cell[method]["error"]) for method in METHODS]
-        columns = (f"{100 * np.median(e):.0f} | {np.sum(e < GATE)} of {len(e)} |" for e in errors)
+        columns = (summary(cell[method]) for method in METHODS)
         print(f"| {count} | {rt60 * 1000:.0f} | {snr} |", *columns, flush=True)
     for method, figures in totals.items():
         print(
@@ -139,14 +148,14 @@ def reverberant(runs, speech):
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("experiment", choices=["anechoic", "reverberant"])
-    parser.add_argument("--runs", type=int, help="for each row; by default 50, or 4 if reverberant")
+    parser.add_argument("--runs", type=int, help="for each row; by default 50, or 3 if reverberant")
     parser.add_argument("--speech", type=Path, help="a folder of readers; by default synthesized")
     args = parser.parse_args()
     with threadpool_limits(1):
         if args.experiment == "anechoic":
             anechoic(args.runs or 50)
         else:
-            reverberant(args.runs or 4, args.speech)
+            reverberant(args.runs or 3, args.speech)
 
 
 if __name__ == "__main__":

@@ -17,9 +17,13 @@ class NetworkLocalizer(JointLocalizer):
     """Compares phases only within an array, so arrays need not share a sample clock."""
 
     def choose_pairs(self, distances: Array, owners: Array) -> Array:
-        """In each array, the longest pairs that connect all of its microphones."""
-        allowed = (owners[:, None] == owners) & (distances <= LONGEST_PAIR)
-        return np.column_stack(minimum_spanning_tree(np.where(allowed, -distances, 0)).nonzero())
+        """In each array, the longest pairs that connect all of its microphones, twice over."""
+        allowed = np.triu((owners[:, None] == owners) & (distances <= LONGEST_PAIR), 1)
+        chosen = np.zeros_like(allowed)
+        for _ in range(2):
+            tree = minimum_spanning_tree(np.where(allowed & ~chosen, -distances, 0)).toarray()
+            chosen |= np.triu(tree + tree.T) != 0
+        return np.argwhere(chosen)
 
     def find(self, phasors: Array, onsets: Array, search: RegionSearch) -> list[Peak]:
         first, second = search.layout.pairs.T[..., None]

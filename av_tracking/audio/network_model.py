@@ -31,7 +31,8 @@ _DIFFUSE_CONCENTRATION = 1.5  # of an outlier's phase about 0, where echoes are 
 _CANDIDATE = 5.0  # deviations of the steered response from which a source is tried
 _SHARP = 10.0  # concentration, which rooms with echoes do not reach
 _ITERATIONS = 6
-_LEAST_EVIDENCE = 25.0  # nats that a source must add; the best chance fit adds about 10
+_POSITION_COST = 5.0  # nats that a source must add for its position
+_SHARE_COST = 1.0  # and for its share of each array's bins
 
 
 @dataclass(frozen=True, eq=False)
@@ -156,7 +157,8 @@ class Mixture:
     def gains(self) -> Array:
         """Nats (k,) by which the bins are likelier with each source than with outliers instead.
 
-        The two arrays that gain most are left out, since any two arrays' echoes meet somewhere.
+        Each pays for its parameters. In a large network the two arrays that gain most are left
+        out, since any two arrays' echoes meet somewhere.
         """
         shares = ((self.counts + _ALPHA) / (self.counts + _ALPHA).sum(axis=0))[..., None]
         parts = shares * self._ratios
@@ -164,7 +166,8 @@ class Mixture:
         without = np.maximum(likelihoods - parts[1:], parts[0]) + shares[1:]
         gains = -np.sort((np.log(without / likelihoods) * self._used).sum(axis=2))
         heard = self._used.any(axis=1).sum()
-        return np.asarray(gains[:, min(2, heard // 3) :].sum(axis=1))
+        gains = gains[:, min(2, heard // 4) :]
+        return np.asarray(gains.sum(axis=1) - _POSITION_COST - _SHARE_COST * heard)
 
     def _move(self) -> None:
         """A Gauss-Newton step to the mode (22), the Laplace covariance (21), the concentration."""
@@ -212,6 +215,6 @@ def _pruned(observations: Observations, layout: Layout, positions: Array) -> Mix
             return mixture
         mixture.iterate(_ITERATIONS)
         gains = mixture.gains()
-        if gains.min() >= _LEAST_EVIDENCE:
+        if gains.min() > 0:
             return mixture
         positions = np.delete(mixture.positions, gains.argmin(), axis=0)

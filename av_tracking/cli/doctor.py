@@ -4,6 +4,7 @@ import argparse
 import math
 import sys
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -60,6 +61,9 @@ def run(args: argparse.Namespace) -> int:
     if args.seconds is not None and not args.seconds >= SHORTEST:
         raise InputError(f"--seconds {args.seconds:g} is too little; give {SHORTEST:g} or more")
     rig = load_rig(args.rig)
+    rig = replace(rig, sensors={array.name: array for array in rig.of_type(MicrophoneArray)})
+    if not rig.sensors:
+        raise InputError(f"{args.rig} has no microphone_array, and doctor examines only those")
     heard = _read(args, rig) if args.inputs else _record(args, rig)
     problems = 0
     for array, blocks in heard.items():
@@ -81,8 +85,6 @@ def _lines(findings: list[Finding]) -> Iterator[str]:
 
 def _chosen(args: argparse.Namespace, rig: Rig) -> dict[str, MicrophoneArray]:
     arrays = {array.name: array for array in rig.of_type(MicrophoneArray)}
-    if not arrays:
-        raise InputError("no microphone array to examine; check the rig and the inputs")
     if args.array is not None:
         if args.array not in arrays:
             raise unknown("array", args.array, arrays)

@@ -11,7 +11,7 @@ respeaker_xvf3800:
   source: the vendor's changelog and control README
   note: >-
     Needs a 6-channel firmware, 2.0.8 or later. Some devices report a 44 mm square, not 66 mm;
-    query AEC_MIC_ARRAY_GEO.
+    query AEC_MIC_ARRAY_GEO. Firmware 2.1.0 can reroute channels 2 to 5.
   sample_rate: 16000
   channel_count: 6
   channels: [2, 3, 4, 5]
@@ -45,8 +45,8 @@ matrix_voice:
   microphones: [[0, 0], [-38.13, 3.58], [-20.98, 32.04], [11.97, 36.38],
                 [35.91, 13.32], [32.81, -19.77], [5, -37.97], [-26.57, -27.58]]
 minidsp_uma8:
-  source: ODAS's configuration
-  note: Needs the raw firmware.
+  source: ODAS's configuration, confirmed by one of its users
+  note: Needs the raw firmware, which is unverified.
   sample_rate: 48000
   channel_count: 8
   channels: [0, 1, 2, 3, 4, 5, 6]
@@ -61,14 +61,18 @@ minidsp_uma16:
                 [-21, -63]]
 azure_kinect:
   source: xiaotaw/odas
-  note: Handedness is unverified. Its audio is not synchronized with its cameras in hardware.
+  note: >-
+    Handedness is unverified, and busybeaver42/kv3 puts the diagonal microphones at (28, 28). Its
+    audio is not synchronized with its cameras in hardware.
   sample_rate: 48000
   channel_count: 7
   channels: [0, 1, 2, 3, 4, 5, 6]
   microphones: [[0, 0], [-40, 0], [-20, 35], [20, 35], [40, 0], [20, -35], [-20, -35]]
 ps_eye:
   source: ODAS's configuration
-  note: A line, so it cannot tell front from back. Its channels are not in spatial order.
+  note: >-
+    A line, so it cannot tell front from back. Its channels are not in spatial order. ODAS says
+    48 kHz, but a driver's author found only 16 kHz.
   sample_rate: 16000
   channel_count: 4
   channels: [0, 1, 2, 3]

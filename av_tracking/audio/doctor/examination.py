@@ -33,10 +33,10 @@ def examine(
     needed = SHORTEST * max(len(bearings), 1)
     if len(samples) < needed * rate:
         raise InputError(
-            f"{array}: {len(samples) / rate:.1f} s of audio is too little; give {needed:g} s or more"
+            f"{array}: {len(samples) / rate:.1f} s of audio is too little; give {needed:g} s"
         )
-    if array.channels is not None or samples.shape[1] <= len(array.microphones):
-        microphone_signals(array, samples[:0])  # refuses a stream that lacks channels
+    if array.channels or array.ambisonics or not 1 < len(array.microphones) < samples.shape[1]:
+        microphone_signals(array, samples[:0])  # refuses what no choice of channels would mend
     listed = list(array.channels or range(samples.shape[1]))
     findings = clipped(samples, listed)
     if not np.ptp(samples[:, listed], axis=0).any():
@@ -89,7 +89,8 @@ def _check_channels(array: MicrophoneArray, signals: Array, listed: list[int]) -
         ]
     if len(listed) > wanted:
         text = f"the stream has {len(listed)} channels for {wanted} microphones; name theirs"
-        findings.append(Finding("channels", text, (rig_line("channels", sound[:wanted]),)))
+        choice = sound if len(sound) >= wanted else listed
+        findings.append(Finding("channels", text, (rig_line("channels", choice[:wanted]),)))
     elif findings and len(sound) == wanted:
         text = "these channels of the stream look like raw microphones"
         findings.append(Finding("note", text, (rig_line("channels", sound),)))

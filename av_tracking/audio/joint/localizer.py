@@ -16,6 +16,7 @@ from av_tracking.audio.joint.posterior import Source, distinct_sources
 from av_tracking.audio.joint.search import RegionSearch
 from av_tracking.audio.joint.speech import SpeechGate
 from av_tracking.audio.joint.streams import Aligner
+from av_tracking.audio.sectors import within
 from av_tracking.audio.settings import AudioLocalizerSettings
 from av_tracking.model.errors import InputError
 from av_tracking.model.geometry import Array, Bounds, Pose, spherical
@@ -132,9 +133,7 @@ class JointLocalizer(Localizer):
 
     def _is_excluded(self, source: Source) -> bool:
         azimuth = np.degrees(spherical(self._mount.pose.to_child(source.position))[0])
-        starts, ends = np.reshape(self.settings.excluded_sectors, (-1, 2)).T
-        widths = np.where(ends - starts >= 360, 360, (ends - starts) % 360)
-        return bool(((azimuth - starts) % 360 <= widths).any())
+        return bool(within(azimuth, self.settings.excluded_sectors))
 
     def _listen(self, positions: list[Array]) -> Array:
         """The first's sound apart from the others', at the nearest array that hears anything."""

@@ -25,7 +25,7 @@ _NORMAL = np.concatenate([_HALF, -_HALF])  # symmetric, so that a sharp peak sta
 
 @dataclass(frozen=True, eq=False)
 class Source:
-    """The posterior's mean ``position`` (3,) and ``covariance`` (3, 3), and the steered ``power``."""
+    """The mean ``position`` (3,) and ``covariance`` (3, 3), and the steered ``power``."""
 
     position: Array
     covariance: Array
