@@ -14,8 +14,8 @@ from av_tracking.model.transforms import MissingTransformError, Mount, Transform
 from av_tracking.radar.background import Background
 from av_tracking.radar.body import WINDOW, Body, Sighting
 from av_tracking.radar.clusters import CORE, found_bodies, positions, regrouped, share_echoes
-from av_tracking.radar.echoes import Echoes
 from av_tracking.radar.doppler import STILL_SPEED, DopplerNoise, DopplerOdometer, compensated, slack
+from av_tracking.radar.echoes import Echoes
 from av_tracking.radar.ghosts import without_ghosts
 from av_tracking.radar.settings import RadarAdapterSettings
 
@@ -28,6 +28,7 @@ BOUNDS_MARGIN = 0.3  # m
 BASELINE = 0.1  # seconds between the two poses that give the radar's velocity
 LONGEST_STEP = 0.25  # seconds that one scan can stand for
 HIDDEN_TIME = 15.0  # seconds for which someone still is remembered while unseen
+BENEFIT = 2.0  # seconds after any motion for which a body is kept out of the background
 RESTING_SPEED = 0.4  # m/s
 SHADOW = 0.6  # m from a line of sight within which a nearer person hides part of a farther one
 SHADOW_DEVIATION = 0.15  # m by which that shifts the echoes that are left
@@ -73,7 +74,9 @@ class RadarAdapter(Stage[RadarAdapterSettings, PointCloud, Scan]):
         echoes = self._sort(points, doppler, pose, velocity)
         self._noise.update(doppler, echoes.speeds[echoes.familiar], seconds)
         self._follow(item.time, echoes, pose, seconds)
-        people = positions([body for body in self._bodies if body.established or body.stirring])
+        people = positions(
+            [body for body in self._bodies if body.established or body.rest < BENEFIT]
+        )
         self._background.learn(echoes.points[~echoes.moving], people, seconds)
         sightings = [
             body.sighting
@@ -140,15 +143,13 @@ class RadarAdapter(Stage[RadarAdapterSettings, PointCloud, Scan]):
             if body.sighting is None:
                 place = pose.to_child(np.append(body.position, pose.translation[2]))
                 body.miss(bool(self._in_view(place)))
-        self._bodies = regrouped(
-            [body for body in self._bodies if self._alive(body, time)], seconds
-        )
+        self._bodies = regrouped([body for body in self._bodies if self._alive(body)], seconds)
 
-    def _alive(self, body: Body, time: float) -> bool:
+    def _alive(self, body: Body) -> bool:
         if not body.established:
             return body.unseen <= WINDOW / 3
         patience = HIDDEN_TIME if body.speed < RESTING_SPEED else WINDOW
-        return body.unseen <= patience and time - body.last_motion <= self.settings.still_time + 1
+        return body.unseen <= patience and body.rest <= max(self.settings.still_time, BENEFIT)
 
     def _foreground(self, echoes: Echoes) -> Array:
         """Unfamiliar echoes, and all near someone who sits where more come than furniture gives."""

@@ -21,7 +21,7 @@ CENTRE_DEVIATION = 0.05  # m that remain however many echoes there are
 ACCELERATION_NOISE = 1.0  # m^2/s^3
 WALKING_SPEED = 1.0  # m/s
 WALKED = 0.5  # m from its first place, after which a cluster is not furniture
-STIRRED = 0.8  # seconds with Doppler that show the same
+STIRRED = 0.6  # seconds with Doppler that show the same
 WINDOW = 1.0  # seconds of echoes that give a body's shape
 WINDOW_POINTS = 48  # kept of each scan
 SHAPE_MEMORY = 2.0  # seconds
@@ -54,7 +54,8 @@ class Body:
     def __init__(self, time: float, position: Array) -> None:
         self.position, self.velocity = position, np.zeros(2)
         self.sighting: Sighting | None = None
-        self._born = self.last_motion = self._time = time
+        self._born = self._time = time
+        self._last_motion = -np.inf
         self.seen = 0.0  # seconds with a sighting
         self.unseen = 0.0  # seconds in view without a sighting
         self.strength = 0.0  # echoes in a scan, lately
@@ -74,6 +75,11 @@ class Body:
     def established(self) -> bool:
         """Whether it has moved enough to be a person even when it is still."""
         return self._walked or self._stirred >= STIRRED
+
+    @property
+    def rest(self) -> float:
+        """Seconds since it last moved; infinite if it never has."""
+        return self._time - self._last_motion
 
     @property
     def uncertainty(self) -> float:
@@ -196,4 +202,4 @@ class Body:
         if strode:
             self._walked, self._origin = True, self.position
         if self.stirring or strode:
-            self.last_motion = self._time
+            self._last_motion = self._time

@@ -31,13 +31,13 @@ class DopplerNoise:
     """How fast still things seem on this radar. The less, the slower a person it can notice."""
 
     def __init__(self) -> None:
-        self._variance = (STILL_SPEED / NOISE_MARGIN) ** 2
+        self._deviation = STILL_SPEED / NOISE_MARGIN
         self._bin = np.inf
 
     @property
     def limit(self) -> float:
         """The greatest speed that a still thing shows, in m/s: noise, or a spill of one bin."""
-        limit = max(NOISE_MARGIN * np.sqrt(self._variance), 1.5 * self._bin)
+        limit = max(NOISE_MARGIN * self._deviation, 1.5 * self._bin)
         return float(np.clip(limit, LEAST_STILL_SPEED, STILL_SPEED))
 
     def update(self, doppler: Array, still_speeds: Array, seconds: float) -> None:
@@ -45,7 +45,8 @@ class DopplerNoise:
         self._bin = np.abs(doppler[np.abs(doppler) > 1e-6]).min(initial=self._bin)
         still_speeds = still_speeds[np.isfinite(still_speeds)]
         if len(still_speeds):
-            self._variance += seconds / NOISE_MEMORY * (np.mean(still_speeds**2) - self._variance)
+            deviation = 1.48 * np.median(np.abs(still_speeds))  # of a Gaussian, despite outliers
+            self._deviation += seconds / NOISE_MEMORY * (deviation - self._deviation)
 
 
 class DopplerOdometer:

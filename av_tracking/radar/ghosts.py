@@ -42,7 +42,7 @@ def without_ghosts(bodies: list[Body], radar: Array, seconds: float) -> list[Bod
     for body, more in zip(seen, evidence, strict=True):
         if more:
             body.suspicion = body.suspicion * np.exp(-seconds / MEMORY) + more
-    doubtful = (pairs.weaker(FAINT) | pairs.flickering()).any(axis=1)
+    doubtful = np.asarray((pairs.weaker(FAINT) | pairs.flickering()).any(axis=1))
     return [b for b, doubt in zip(seen, doubtful, strict=True) if b.suspicion <= 0 and not doubt]
 
 

@@ -17,7 +17,7 @@ from av_tracking.model.transforms import Mount, TransformBuffer
 from av_tracking.vision.direction_lines import mouths_on_lines
 from av_tracking.vision.lens import Lens
 from av_tracking.vision.networks import Ssd, Yolo, YuNet
-from av_tracking.vision.people import YUNET_FACE_HEIGHT, People
+from av_tracking.vision.people import YUNET_FACE_HEIGHT, People, sensible
 from av_tracking.vision.settings import PersonDetectorSettings
 
 CALIBRATION_PATIENCE = 2.0  # seconds of images for which a first CameraInfo is awaited
@@ -102,7 +102,7 @@ class PersonDetector(Stage[PersonDetectorSettings, Image | Detections | CameraIn
     def flush(self) -> list[Scan]:
         if self._latest is None and self._first_time is not None and self._lens.undescribed:
             self.health.warn(
-                f"{self._camera} was not used, as no CameraInfo came; give its intrinsics in the rig"
+                f"{self._camera} was not used, as no CameraInfo came; put intrinsics in the rig"
             )
         return []
 
@@ -175,11 +175,11 @@ class PersonDetector(Stage[PersonDetectorSettings, Image | Detections | CameraIn
 
     def _adopt(self, found: Detections) -> tuple[People, Reliability]:
         faces = People.from_faces(found.mouths, found.sizes, self.settings.face_height)
-        faces = self._few(faces[np.isfinite(faces.mouths).all(axis=1)])
+        faces = self._few(faces[sensible(faces.mouths)])
         return faces.with_bodies(self._few(People.from_bodies(found.bodies))), READY
 
     def _plausible(self, people: People, size: tuple[int, int]) -> People:
-        near = (np.abs(people.mouths / size - 0.5) <= 0.5 + OUTSIDE).all(axis=1)
+        near = np.asarray((np.abs(people.mouths / size - 0.5) <= 0.5 + OUTSIDE).all(axis=1))
         if not near.all():
             self.health.drop("detections outside the image", int((~near).sum()))
             self.health.warn(

@@ -36,7 +36,7 @@ def mouths_on_lines(
     lines = camera.project(array.to_parent(points))
     boxes = _head_boxes(people)
     offsets = lines - (boxes[:, None, :2] + boxes[:, None, 2:] / 2)
-    inside = (np.abs(offsets) <= boxes[:, None, 2:] / 2).all(axis=-1)
+    inside = np.asarray((np.abs(offsets) <= boxes[:, None, 2:] / 2).all(axis=-1))
     distances = np.where(inside, np.linalg.norm(offsets, axis=-1), np.inf).min(axis=-1)
     distances[distances > distances.min(axis=1, keepdims=True)] = np.inf
     talkers = np.flatnonzero(np.isfinite(distances).any(axis=0))

@@ -11,13 +11,14 @@ import numpy as np
 from av_tracking.model import weights
 from av_tracking.model.errors import InputError
 from av_tracking.model.geometry import Array
+from av_tracking.vision.onnx_input import input_shape
 
 FACE_OVERLAP = 0.3  # intersection over union above which two boxes are one face
 BODY_OVERLAP = 0.5  # higher, as people stand behind each other
 SSD_SIDE = 300  # pixels
 SSD_PERSON = 1  # in TensorFlow's numbering of the COCO classes
 YOLO_SIDE = 640  # pixels, for a model that leaves its input size open
-YOLO_PADDING = 114  # the grey that YOLO is trained with
+PADDING = 114  # the grey that YOLO is trained with
 
 
 class YuNet:
@@ -28,6 +29,7 @@ class YuNet:
         with _blaming("face_model", self._path, "YuNet"):
             self._network = cv2.FaceDetectorYN.create(str(self._path), "", (32, 32))
         self._network.setNMSThreshold(FACE_OVERLAP)
+        self.find(np.zeros((1, 1, 3), np.uint8), 32, 1.0)  # refuse a wrong model now, not mid-run
 
     def find(self, pixels: Array, side: int, threshold: float) -> tuple[Array, Array, Array]:
         """Mouths (n, 2), face sizes (n, 2) and scores (n,), searching ``side`` pixels across."""
@@ -49,11 +51,11 @@ class Ssd:
 
     def find(self, pixels: Array, threshold: float) -> tuple[Array, Array]:
         """Boxes (n, 4) of left, top, width and height, and their scores (n,)."""
-        blob = cv2.dnn.blobFromImage(pixels, size=(SSD_SIDE, SSD_SIDE), swapRB=True)
-        self._network.setInput(blob)
+        padded, scale = _padded(pixels, [SSD_SIDE, SSD_SIDE])
+        self._network.setInput(cv2.dnn.blobFromImage(padded, swapRB=True))
         rows = self._network.forward().reshape(-1, 7)
         rows = rows[rows[:, 1] == SSD_PERSON]
-        boxes = _from_corners(rows[:, 3:7] * np.tile(pixels.shape[1::-1], 2))
+        boxes = _from_corners(rows[:, 3:7] * SSD_SIDE / np.tile(scale, 2))
         return _distinct(boxes, rows[:, 2], threshold)
 
 
@@ -64,27 +66,16 @@ class Yolo:
         self._path = _existing("person_model", file)
         with _blaming("person_model", self._path, "YOLO"):
             self._network = cv2.dnn.readNetFromONNX(str(self._path))
-        self._size = self._input_size()
+        self._size = [side or YOLO_SIDE for side in [0, 0, *input_shape(self._path)][-2:]]
         self.find(np.zeros((1, 1, 3), np.uint8), 1.0)  # refuse a wrong model now, not mid-run
 
     def find(self, pixels: Array, threshold: float) -> tuple[Array, Array]:
         """Boxes (n, 4) of left, top, width and height, and their scores (n,)."""
-        scaled, scale = _scaled(pixels, np.divide(self._size, pixels.shape[:2]).min())
-        padded = np.full((*self._size, 3), YOLO_PADDING, np.uint8)
-        padded[: scaled.shape[0], : scaled.shape[1]] = scaled
+        padded, scale = _padded(pixels, self._size)
         with _blaming("person_model", self._path, "YOLO"):
             self._network.setInput(cv2.dnn.blobFromImage(padded, 1 / 255, swapRB=True))
             boxes, scores = self._decode(self._network.forward())
         return _distinct(boxes / np.tile(scale, 2), scores, threshold)
-
-    def _input_size(self) -> tuple[int, int]:
-        """Height and width, as the file declares them."""
-        try:
-            shape = self._network.getLayerShapes([], 0)[1][0].ravel()
-        except (cv2.error, IndexError):
-            return YOLO_SIDE, YOLO_SIDE
-        fixed = len(shape) == 4 and shape[2:].min() > 1
-        return (int(shape[2]), int(shape[3])) if fixed else (YOLO_SIDE, YOLO_SIDE)
 
     def _decode(self, output: Array) -> tuple[Array, Array]:
         """Boxes and scores, from whichever of the three usual layouts the output has."""
@@ -131,7 +122,7 @@ def _blaming(setting: str, path: Path, family: str) -> Iterator[None]:
         reason = " ".join(str(error.err).split())[:160]
         raise InputError(
             f"person_detector.{setting}: OpenCV {cv2.__version__} cannot run {path} ({reason}); "
-            f"give an ONNX export of {family}"
+            f"give an ONNX export of {family} with a fixed input size"
         ) from None
 
 
@@ -141,6 +132,14 @@ def _scaled(pixels: Array, scale: float) -> tuple[Array, Array]:
     # Averaging is slow, and interpolation aliases only once it skips pixels.
     method = cv2.INTER_AREA if scale < 0.5 else cv2.INTER_LINEAR
     return cv2.resize(pixels, size.tolist(), interpolation=method), size / pixels.shape[1::-1]
+
+
+def _padded(pixels: Array, shape: list[int]) -> tuple[Array, Array]:
+    """The image fitted into this height and width. Stretched instead, people are often missed."""
+    scaled, scale = _scaled(pixels, np.divide(shape, pixels.shape[:2]).min())
+    padded = np.full((*shape, 3), PADDING, np.uint8)
+    padded[: scaled.shape[0], : scaled.shape[1]] = scaled
+    return padded, scale
 
 
 def _from_corners(corners: Array) -> Array:

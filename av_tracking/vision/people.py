@@ -7,6 +7,7 @@ from dataclasses import dataclass, fields, replace
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
+from av_tracking.model import limits
 from av_tracking.model.geometry import Array, spherical
 from av_tracking.vision.camera import CameraModel
 
@@ -16,11 +17,19 @@ BODY_SIZE = np.array([0.6, 1.7])  # m, width and height of the box of someone st
 MOUTH_BELOW_CROWN = 0.19  # m
 
 PIXEL_DEVIATION = 2.0  # pixels: the error that is left however small the face
-READY_DEVIATION = 0.006  # m across the view, for a mouth from someone else's detector
+MOUTH_DEVIATION = 0.003  # m across the view, for a face in plain sight
+DOUBT_DEVIATION = 0.09  # m more for each unit by which YuNet's score falls short of 1
+DOUBT_SCALE_DEVIATION = 0.4  # relative, likewise
 BODY_DEVIATION = np.array([0.09, 0.06])  # m in u and v, for a mouth guessed from a body
+CUT_DEVIATION = np.array([0.09, 0.3])  # m, likewise, if the head may be above the image
 FACE_SCALE_DEVIATION = 0.12  # relative: faces differ by 7 %, and boxes jitter by as much or more
 BODY_SCALE_DEVIATION = 0.3  # relative: people sit, stretch and stand behind tables
 SAME_PERSON = 0.45  # m, from where a body's mouth should be to a face that belongs to it
+
+
+def sensible(pixels: Array) -> Array:
+    """Which rows hold only numbers that could be pixels."""
+    return np.asarray((np.abs(pixels) < 2 * limits.MAX_IMAGE_SIDE).all(axis=1))
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,34 +59,40 @@ class People:
         """Faces of ``sizes`` (n, 2), with YuNet's ``scores`` or, from other detectors, none.
 
         YuNet's score falls as a head turns away, and its errors grow: on AV16.3 the mouth is off
-        by 1 cm at a score of 0.9 and by 4 cm at 0.5. The height of a box gives the scale, as its
+        by 1 cm at a score of 0.9 and by 5 cm at 0.5. The height of a box gives the scale, as its
         width shrinks in profile.
         """
         count = len(mouths)
-        sizes = np.where(np.isfinite(sizes) & (sizes > 0), sizes, np.nan)
+        sizes = np.where((sizes >= 1) & (sizes <= limits.MAX_IMAGE_SIDE), sizes, np.nan)
         heights = np.where(np.isnan(sizes[:, 1]), sizes[:, 0] / FACE_ASPECT, sizes[:, 1])
         scales = heights / true_height
         doubt = np.zeros(count) if scores is None else 1 - scores
-        across = (READY_DEVIATION + 0.07 * doubt) * np.nan_to_num(scales)
+        across = (MOUTH_DEVIATION + DOUBT_DEVIATION * doubt) * np.nan_to_num(scales)
         return cls(
             mouths,
             np.hypot(PIXEL_DEVIATION, np.column_stack([across, across])),
             scales,
-            np.hypot(FACE_SCALE_DEVIATION, 0.4 * doubt),
+            np.hypot(FACE_SCALE_DEVIATION, DOUBT_SCALE_DEVIATION * doubt),
             np.full(count, np.nan) if scores is None else scores,
             np.full((count, 4), np.nan),
         )
 
     @classmethod
     def from_bodies(cls, boxes: Array, scores: Array | None = None) -> People:
-        """Whole people. A box that is cut short is too small, so its larger scale is believed."""
+        """Whole people. A box that is cut short is too small, so its larger scale is believed.
+
+        One that reaches the top of the image may have lost its head, and any amount with it.
+        """
         scores = np.full(len(boxes), np.nan) if scores is None else scores
-        valid = np.isfinite(boxes).all(axis=1) & (boxes[:, 2:] > 0).all(axis=1)
+        valid = sensible(boxes) & (boxes[:, 2:] >= 1).all(axis=1)
         boxes, scores = boxes[valid], scores[valid]
         scales = (boxes[:, 2:] / BODY_SIZE).max(axis=1)
+        cut = boxes[:, 1:2] <= PIXEL_DEVIATION
         return cls(
             boxes[:, :2] + np.column_stack([boxes[:, 2] / 2, MOUTH_BELOW_CROWN * scales]),
-            np.hypot(PIXEL_DEVIATION, np.outer(scales, BODY_DEVIATION)),
+            np.hypot(
+                PIXEL_DEVIATION, scales[:, None] * np.where(cut, CUT_DEVIATION, BODY_DEVIATION)
+            ),
             scales,
             np.full(len(boxes), BODY_SCALE_DEVIATION),
             scores,
@@ -95,10 +110,7 @@ class People:
         return People(*(np.concatenate(pair) for pair in pairs))
 
     def with_bodies(self, bodies: People) -> People:
-        """These faces, each with its body, and then the bodies that show no face.
-
-        A body that reaches the top of the image and has no face is left out: so may its head be.
-        """
+        """These faces, each with its body, and then the bodies that show no face."""
         offsets = self.mouths[:, None] - bodies.mouths
         apart = np.minimum(np.linalg.norm(offsets, axis=2) / bodies.scales, SAME_PERSON)
         faces, owners = linear_sum_assignment(apart)
@@ -107,8 +119,7 @@ class People:
         boxes, scores = self.bodies.copy(), self.scores.copy()
         boxes[faces] = bodies.bodies[owners]
         scores[faces] = np.maximum(scores[faces], bodies.scores[owners])
-        faceless = bodies.bodies[:, 1] > PIXEL_DEVIATION
-        faceless[owners] = False
+        faceless = np.setdiff1d(np.arange(len(bodies)), owners)
         return replace(self, bodies=boxes, scores=scores) + bodies[faceless]
 
     def directions(self, camera: CameraModel) -> tuple[Array, Array]:
