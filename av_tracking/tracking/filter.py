@@ -17,12 +17,16 @@ from av_tracking.tracking.traits import TRAITS, Traits
 
 PLACE_RATE = 0.04  # people a second at each birth place: Ong et al.'s 0.005 in 0.128 s
 ALREADY_THERE = 2.0  # s of births that a sensor's first look, or one after a gap, makes up for
-MOST_BIRTH = 0.5  # existence after one measurement, so that no one measurement makes a track
 IN_THE_WAY = 0.7  # the existence from which a track hides those behind it
 
 
 class Filter(ABC):
-    """Labelled people from scans in time order. Labels are unique, but mostly short-lived."""
+    """Labelled people from scans in time order. Labels are unique, but mostly short-lived.
+
+    Attributes:
+        time: of the latest step, and ``watched`` of the latest with a sensor that is no array.
+        slots: each sensor's place in the tables, by name.
+    """
 
     def __init__(
         self, settings: TrackerSettings, bounds: Bounds | None = None, gaits: tuple[Gait, ...] = ()
@@ -30,7 +34,7 @@ class Filter(ABC):
         self.settings, self.bounds = settings, bounds
         self.gaits = gaits or gaits_of_people(settings.walking_speed)
         self.components = Components.none(len(self.gaits))
-        self.time = -math.inf
+        self.time = self.watched = -math.inf
         self.slots: dict[str, Slot] = {}
         self._size = MOTION_SIZE
         self._traits: list[Traits] = []
@@ -55,7 +59,10 @@ class Filter(ABC):
             self._age(seconds)
             self._predict(seconds)
         self._update(looks)
-        self._looked.update((look.slot.index, time) for look in looks)
+        for look in looks:
+            self._looked[look.slot.index] = time
+            if look.slot.modality != Modality.AUDIO:
+                self.watched = time
 
     @abstractmethod
     def estimates(self) -> Components:
@@ -101,12 +108,9 @@ class Filter(ABC):
         seconds = self.time - self._looked.get(look.slot.index, -math.inf)
         return self.settings.birth_rate * min(seconds, ALREADY_THERE)
 
-    def _birth_existence(self, look: Look, unassigned: Array) -> Array:
-        """That each measurement is someone new, given that no track explains it, (m,) each."""
-        people = self._arrivals(look) * look.odds
-        return np.asarray(
-            unassigned * np.minimum(people / (people + look.clutter_rate), MOST_BIRTH)
-        )
+    def _birth_odds(self, look: Look) -> Array:
+        """(m,) that a measurement is of someone new rather than false."""
+        return np.asarray(self._arrivals(look) * look.odds / look.clutter_rate)
 
     def _new(self, existence: Array, means: Array, covariances: Array) -> Components:
         """Components with fresh labels, which no sensor has seen."""

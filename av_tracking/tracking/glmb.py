@@ -15,8 +15,8 @@ class GlmbFilter(MixtureFilter):
     a row for each ``L``, is the same density in far fewer rows. Associations are ranked, not
     sampled.
 
-    Births are labelled Bernoulli: at fixed places as in the paper, and at each measurement, with
-    an existence in proportion to the probability that no track explains it.
+    Births are labelled Bernoulli: at fixed places as in the paper, and one for each measurement,
+    which competes with the tracks and with clutter to explain it.
     """
 
     def _predict(self, seconds: float) -> None:
@@ -25,12 +25,12 @@ class GlmbFilter(MixtureFilter):
             self._add(self._born_at_places(seconds))
 
     def _log_unassigned(self, update: Update) -> Array:
-        return np.zeros(len(update.look))
+        return np.log1p(self._birth_odds(update.look))
 
     def _newborn(self, update: Update, unassigned: Array) -> tuple[Components, Array]:
-        look = update.look
-        existence = self._birth_existence(look, unassigned)
-        which = (existence > self.reduction.floor).nonzero()[0]
+        odds = self._birth_odds(update.look)
+        existence = odds / (1 + odds)
+        which = (unassigned * existence > self.reduction.floor).nonzero()[0]
         if not len(which):
             return Components.none(), which
-        return self._born_from(look, which, existence[which]), np.full(len(which), -1)
+        return self._born_from(update.look, which, existence[which]), which

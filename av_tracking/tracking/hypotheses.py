@@ -10,7 +10,6 @@ import numpy as np
 from av_tracking.model.geometry import Array
 
 FREE = -1
-SHARP = 1
 
 
 @dataclass(eq=False)
@@ -48,7 +47,7 @@ class Cluster:
     def likely(self, odds: float) -> Cluster:
         """Those that have at least these ``odds`` against the best."""
         rows = (self.log_weights >= self.log_weights.max() + math.log(odds)).nonzero()[0]
-        return Cluster(self.table[rows], SHARP * self.log_weights[rows])
+        return Cluster(self.table[rows], self.log_weights[rows])
 
     def distinct(self) -> Cluster:
         """Equal rows as one, with their weights summed."""

@@ -24,6 +24,8 @@ AZIMUTH_BIAS = 0.02  # rad by which echoes bend a talker's direction
 ELEVATION_BIAS = 0.06  # rad; floor and ceiling are the nearest walls
 FLAT_BIAS = 0.14  # rad more for a level array, which takes diffuse sound for sound from above
 CONE_BIAS = 0.05  # rad
+REACHES = np.geomspace(0.4, 40.0, 40)  # m along a direction, at which a mouth may be
+REACH_SLACK = 0.1  # rad by which a direction may miss the bounds
 LEAST_VARIANCE = 1e-10
 CONFIDENCE_LIMITS = (0.02, 0.95)  # a detector's belief is worth odds of at most about 20 to 1
 
@@ -87,6 +89,9 @@ class Look:
             )
             self.odds = belief / (1 - belief)
 
+        if bounds is not None and scan.kind == Kind.DIRECTION:
+            self.odds[~self._point_into(bounds)] = 1e-12
+
     def __len__(self) -> int:
         return len(self.values)
 
@@ -126,6 +131,16 @@ class Look:
         expected = expected.copy()
         expected[:, :2] += self.bias_scales * states[:, self.slot.biases]
         return expected
+
+    def _point_into(self, bounds: Bounds) -> Array:
+        """Which directions (m,) pass over the floor of the bounds. The rest are of outsiders."""
+        assert isinstance(self.chart, Polar)
+        local = unit_vectors(self.values[:, 0], self.values[:, 1])
+        level = np.array([local @ axes[:2].T for axes in self.chart.sides])
+        points = self.chart.origin[:2] + np.multiply.outer(REACHES, level)
+        slack = REACH_SLACK * REACHES[:, None, None, None]
+        inside = (points > bounds.min[:2] - slack) & (points < bounds.max[:2] + slack)
+        return np.asarray(inside.all(axis=3).any(axis=(0, 1)))
 
     def _set_measurements(self, values: Array, noise: Array, spans: Array) -> None:
         rates = self.scan.range_rates

@@ -18,7 +18,6 @@ from av_tracking.tracking.look import Look
 from av_tracking.tracking.motion import MOTION_SIZE, Gait, transition
 from av_tracking.tracking.settings import TrackerSettings
 
-PW = 2
 BREADTH = 4  # times max_hypotheses: how many are followed until an instant's last measurement
 COMPONENTS_PER_TRACK = 3  # on average, when there are max_tracks
 
@@ -100,7 +99,7 @@ class MixtureFilter(Filter):
     def _newborn(self, update: Update, unassigned: Array) -> tuple[Components, Array]:
         """New components, given the probability (m,) that no track took each measurement.
 
-        With them, the measurement on whose being unassigned each depends, or -1 for none.
+        With them, the measurement on whose being unassigned each depends.
         """
 
     def _predict(self, seconds: float) -> None:
@@ -131,7 +130,7 @@ class MixtureFilter(Filter):
         parents, measurements = innovations.parents, innovations.measurements
         found = prior.existence * probability
         tracked = prior.labels != NOBODY
-        presence = marginals(self.clusters, len(prior)) * prior.existence**PW * tracked
+        presence = marginals(self.clusters, len(prior)) * prior.existence**4 * tracked
         look = look.with_echoes(innovations.echoes(presence))
         log_ratios = np.log(found[parents] * innovations.likelihoods + 1e-300)
         log_ratios -= look.log_clutter[measurements]
@@ -165,7 +164,6 @@ class MixtureFilter(Filter):
         columns = np.concatenate([stayed, count + taken, unassigned + causes])
         for cluster in clusters:
             cluster.table = cluster.table[:, columns]
-            cluster.table[:, len(columns) - len(causes) :] &= causes >= 0
         self.clusters = clusters
 
     def _detected(self, update: Update, pairs: Array) -> Components:

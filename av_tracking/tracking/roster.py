@@ -1,73 +1,189 @@
-"""Which of a filter's many labels are people, and what users call them."""
+"""Which of a filter's many labels are people, and what users call them.
 
+The filters take false measurements to be independent. Real ones come in bursts, above all the
+reflections of a voice, so a track must also be measured for some time before it is believed, and
+it earns by measurements the time for which it is reported without any.
+"""
+
+import math
+from collections.abc import Iterable
 from dataclasses import dataclass
+from itertools import combinations
 
 import numpy as np
 
+from av_tracking.model.geometry import Array
 from av_tracking.model.scans import Modality
 from av_tracking.model.tracks import Track
 from av_tracking.tracking.filter import Filter
-from av_tracking.tracking.motion import VELOCITY
+from av_tracking.tracking.motion import MOTION_SIZE, VELOCITY
 from av_tracking.tracking.settings import TrackerSettings
 
+NEVER = -math.inf
+NOTICED = 0.1  # the existence from which a label's measurements are counted
 REPORTED = 0.4  # the existence down to which a confirmed track is reported
-SPEAKING = 0.35  # s since it was last heard, for which a track is speaking
-LATELY = 1.0  # s for which a sensor is listed as having measured a track
-LEAST_AGE = 0.1  # s; errors that come in bursts are not confirmed
+SPEAKING = 0.5  # s since it was last heard, for which a track is speaking
+LATELY = 1.0  # s for which a sensor counts as working, and as having measured a track
+
+ONE_LOOK = 0.13  # s of proof that one measurement gives at most
+PROOF = 0.2  # s of proof that confirm a track
+REFLECTION_PROOF = 0.35  # s, for a voice that starts while another is heard
+UNSIGHTED_PROOF = 0.8  # s, for a voice whose owner no working camera or radar has found
+RETURNING_ODDS = 4.0  # in favour of a new voice when someone known is around and silent
+HOLD_PER_PROOF = 4.0  # s of hold that a second of proof earns
+SIGHTED_HOLD = 2.5  # times the setting: to pass behind someone takes longer than a pause
+
+STEP_ASIDE = 0.2  # m; the deviation between where a track was lost and where it is found anew
+SAME_PLACE = 3.0  # deviations
+BODY_WIDTH = 0.4  # m
+TWIN_TIME = 1.5  # s for which two tracks may share a body's width without being measured at once
 
 
-@dataclass(frozen=True)
-class Entry:
-    label: int
+@dataclass(eq=False)
+class Record:
+    """What is known of the filter's label ``key``. The user's ``label`` is 0 until confirmation.
+
+    ``seen`` has each sensor's latest measurement of it; ``heard`` is the latest of any array, and
+    ``sighted`` of any other sensor.
+    """
+
+    key: int
     born: float
+    state: Array
+    covariance: Array
+    seen: dict[str, float]
+    existence: float = 0.0
+    label: int = 0
+    proof: float = 0.0
+    heard: float = NEVER
+    sighted: float = NEVER
+    first_sighted: float = math.inf
+    held_until: float = NEVER
+
+    def credit(self, heard: float, sighted: float, hold: float) -> None:
+        """Count a new measurement, if these times show one."""
+        before, latest = max(self.heard, self.sighted), max(heard, sighted)
+        if latest > before:
+            proof = min(latest - before, ONE_LOOK)
+            self.proof += proof
+            earned = max(self.held_until, latest) + HOLD_PER_PROOF * proof
+            self.held_until = min(earned, max(heard + hold, sighted + SIGHTED_HOLD * hold))
+        if sighted > NEVER:
+            self.first_sighted = min(self.first_sighted, sighted)
+        self.heard, self.sighted = heard, sighted
+
+    def deviations_to(self, other: "Record") -> float:
+        offset = other.state[:3] - self.state[:3]
+        spread = self.covariance[:3, :3] + STEP_ASIDE**2 * np.eye(3)
+        return math.sqrt(offset @ np.linalg.solve(spread, offset))
+
+    def track(self, time: float) -> Track:
+        return Track(
+            self.label,
+            self.state[:3],
+            self.state[VELOCITY],
+            self.covariance[:MOTION_SIZE, :MOTION_SIZE],
+            min(self.existence, 1.0),
+            time - self.heard < SPEAKING,
+            time - self.born,
+            tuple(sorted(name for name, seen in self.seen.items() if time - seen < LATELY)),
+        )
 
 
 class Roster:
-    """Gives consecutive labels on confirmation. A track keeps its label while it is not reported."""
+    """Gives consecutive labels on confirmation. A track keeps its own while it is not reported."""
 
-    def __init__(self, first_label: int) -> None:
-        self._next_label = first_label
-        self._entries: dict[int, Entry] = {}
+    def __init__(self, filter: Filter, first_label: int) -> None:
+        self.filter, self.next_label = filter, first_label
+        self._records: dict[int, Record] = {}
+        self._twins: dict[tuple[Record, Record], float] = {}
 
-    def forget(self) -> None:
-        """Start over with another filter, but reuse no label."""
-        self._entries = {}
-
-    def tracks(self, filter: Filter, settings: TrackerSettings) -> list[Track]:
+    def tracks(self, settings: TrackerSettings) -> list[Track]:
         """The tracks to report now."""
-        estimates, time = filter.estimates(), filter.time
-        sensors = {name: slot.modality for name, slot in filter.slots.items()}
-        labels = estimates.labels.tolist()
-        self._entries = {label: self._entries[label] for label in labels if label in self._entries}
-        means, covariances = estimates.moments()
-        tracks = []
-        for row in (estimates.existence > REPORTED).nonzero()[0].tolist():
-            existence, born = float(estimates.existence[row]), float(estimates.born[row])
-            if labels[row] not in self._entries:
-                if existence < settings.confirmation or time - born < LEAST_AGE:
-                    continue
-                self._entries[labels[row]] = Entry(self._next_label, born)
-                self._next_label += 1
-            entry = self._entries[labels[row]]
-            unseen = dict(zip(sensors, (time - estimates.seen[row]).tolist(), strict=True))
-            heard = min(
-                (s for name, s in unseen.items() if sensors[name] == Modality.AUDIO), default=np.inf
-            )
-            sighted = min(
-                (s for name, s in unseen.items() if sensors[name] != Modality.AUDIO), default=np.inf
-            )
-            if settings.hold < heard < sighted:
-                continue
-            tracks.append(
-                Track(
-                    entry.label,
-                    means[row, :3],
-                    means[row, VELOCITY],
-                    covariances[row, :6, :6],
-                    min(existence, 1.0),
-                    heard < SPEAKING,
-                    time - entry.born,
-                    tuple(sorted(name for name, s in unseen.items() if s < LATELY)),
-                )
-            )
-        return sorted(tracks, key=lambda track: track.label)
+        time = self.filter.time
+        self._read(settings.hold)
+        for record in list(self._records.values()):
+            if not record.label and self._proven(record, settings.confirmation):
+                if not self._succeeds(record):
+                    record.label, self.next_label = self.next_label, self.next_label + 1
+            elif record.label and time - record.first_sighted < PROOF:
+                self._succeeds(record)
+        self._unite_twins()
+        return sorted((each.track(time) for each in self._reported()), key=lambda t: t.label)
+
+    def _confirmed(self) -> list[Record]:
+        return [record for record in self._records.values() if record.label]
+
+    def _reported(self) -> list[Record]:
+        time = self.filter.time
+        return [r for r in self._confirmed() if r.existence > REPORTED and time <= r.held_until]
+
+    def _read(self, hold: float) -> None:
+        estimates, slots = self.filter.estimates(), self.filter.slots
+        states, covariances = estimates.moments()
+        arrays = {name for name, slot in slots.items() if slot.modality == Modality.AUDIO}
+        known, self._records = self._records, {}
+        rows = zip(estimates.labels.tolist(), estimates.existence.tolist(), strict=True)
+        for row, (key, existence) in enumerate(rows):
+            if key in known or existence > NOTICED:
+                seen = dict(zip(slots, estimates.seen[row].tolist(), strict=True))
+                now = states[row], covariances[row], seen
+                record = known.get(key) or Record(key, float(estimates.born[row]), *now)
+                record.state, record.covariance, record.seen = now
+                record.existence = existence
+                record.credit(_latest(seen, arrays), _latest(seen, seen.keys() - arrays), hold)
+                self._records[key] = record
+
+    def _proven(self, record: Record, confirmation: float) -> bool:
+        proof, odds, time = PROOF, 1.0, self.filter.time
+        if record.sighted == NEVER:
+            known = self._confirmed()
+            if time - self.filter.watched < LATELY:
+                proof = UNSIGHTED_PROOF
+            elif any(time - each.heard < PROOF for each in known):
+                proof = REFLECTION_PROOF
+            elif known:
+                proof, odds = ONE_LOOK, RETURNING_ODDS
+        existence = odds * record.existence / (1 + (odds - 1) * record.existence)
+        return record.proof >= proof and existence >= confirmation
+
+    def _succeeds(self, new: Record) -> bool:
+        """Take the label of a track that was lost where and before this one was found, if any."""
+        distances = {}
+        for old in self._confirmed():
+            if new.sighted > NEVER:
+                lost = old.sighted < new.first_sighted and (old.sighted > NEVER or not new.label)
+            else:
+                lost = max(old.sighted, old.heard) <= new.born
+            if lost and old is not new:
+                distances[old] = new.deviations_to(old)
+                if self.filter.time <= old.held_until:
+                    distances[old] = min(distances[old], old.deviations_to(new))
+        if min(distances.values(), default=math.inf) > SAME_PLACE:
+            return False
+        self._unite(min(distances, key=distances.__getitem__), new)
+        return True
+
+    def _unite_twins(self) -> None:
+        """Two tracks that share one body, and so its measurements, become one."""
+        time, since, self._twins = self.filter.time, self._twins, {}
+        sighted = [record for record in self._reported() if record.sighted > NEVER]
+        for one, other in combinations(sighted, 2):
+            if math.dist(one.state[:2], other.state[:2]) < BODY_WIDTH:
+                at_once = (seen for name, seen in one.seen.items() if seen == other.seen[name])
+                self._twins[one, other] = max(since.get((one, other), time), *at_once, NEVER)
+        for pair, start in self._twins.items():
+            if time - start > TWIN_TIME:
+                self._unite(*sorted(pair, key=lambda record: record.sighted))
+                break
+
+    def _unite(self, dropped: Record, kept: Record) -> None:
+        kept.label = min(dropped.label, kept.label or dropped.label)
+        kept.born = min(dropped.born, kept.born)
+        dropped.label, dropped.existence = 0, 0.0
+        del self._records[dropped.key]
+        self.filter.remove(dropped.key)
+
+
+def _latest(seen: dict[str, float], sensors: Iterable[str]) -> float:
+    return max([seen[name] for name in sensors], default=NEVER)

@@ -83,13 +83,15 @@ class SmcPhdFilter(Filter):
             self._relocate(look, owners, measurements)
             if len(look):
                 self._listener, self._heard = look.chart.origin, self.time
-        look = look.with_echoes(gated.echoes(components.existence**2))
+        look = look.with_echoes(gated.echoes(components.existence**4))
         likelihoods = self._likelihoods(look, owners, measurements)
 
         # Eq. 2-4, summed over each cloud's particles.
         claims = np.zeros((len(components), len(look)))
         claims[owners, measurements] = found[owners] * likelihoods.mean(axis=1)
-        claims /= 1 + claims.sum(axis=0)
+        odds = self._birth_odds(look)
+        total = 1 + odds + claims.sum(axis=0)
+        claims /= total
         clustered = _labelled(claims)
         detected = (claims * clustered).sum(axis=1)
         missed = (1 - detected) * (components.existence - found) / (1 - found)
@@ -103,7 +105,7 @@ class SmcPhdFilter(Filter):
         which, weights = owners[pairs], likelihoods[pairs]
         weights *= (shares[which] / weights.mean(axis=1))[:, None]
         self._resample(which, (weights + 1 - shares[which, None]) * self._prior(look, which))
-        existence = self._birth_existence(look, 1 - (claims * clustered.any(axis=0)).sum(axis=0))
+        existence = odds / total + (claims * ~clustered.any(axis=0)).sum(axis=0) * odds / (1 + odds)
         if len(new := (existence > FLOOR).nonzero()[0]):
             self._add(self._born_from(look, new, existence[new]))
 

@@ -42,10 +42,9 @@ class Tracker(Stage[TrackerSettings, Scan, TrackSet]):
         super().__init__(settings)
         self._rig, self._transforms = rig, transforms
         self._sequencer = Sequencer(rig.sensors, self.health)
-        self._roster = Roster(first_label)
         self._reported = -math.inf
         self._pixels_per_metre = 0.0
-        self._start(rig.bounds)
+        self._start(rig.bounds, first_label)
 
     def process(self, scan: Scan) -> list[TrackSet]:
         usable = screened(scan, self.health)
@@ -59,8 +58,9 @@ class Tracker(Stage[TrackerSettings, Scan, TrackSet]):
             track_sets.append(self._report())
         return track_sets
 
-    def _start(self, bounds: Bounds | None) -> None:
+    def _start(self, bounds: Bounds | None, first_label: int) -> None:
         self._filter = FILTERS[self.settings.filter](self.settings, bounds)
+        self._roster = Roster(self._filter, first_label)
 
     def _fuse(self, instants: list[list[Scan]]) -> list[TrackSet]:
         track_sets = []
@@ -91,8 +91,7 @@ class Tracker(Stage[TrackerSettings, Scan, TrackSet]):
             entitled = scan.sensor in self._rig.sensors or not self._filter.slots
             if scan.kind == Kind.PIXEL and entitled and not self._pixels_per_metre:
                 self._pixels_per_metre = pixels_per_metre(scan)
-                self._start(None)
-                self._roster.forget()
+                self._start(None, self._roster.next_label)
 
     def _in_space(self, scan: Scan) -> bool:
         """Whether a scan is of the space that is tracked in: the room, or one image."""
@@ -125,7 +124,7 @@ class Tracker(Stage[TrackerSettings, Scan, TrackSet]):
 
     def _report(self) -> TrackSet:
         self._reported = self._filter.time
-        tracks = self._roster.tracks(self._filter, self.settings)
+        tracks = self._roster.tracks(self.settings)
         if self._pixels_per_metre:
             return TrackSet(self._reported, IMAGE_FRAME, tuple(map(self._in_pixels, tracks)))
         return TrackSet(self._reported, self._rig.frame, tuple(tracks))
