@@ -12,7 +12,7 @@ from av_tracking.model.geometry import Array, Pose
 from av_tracking.model.readings import AudioBlock
 from av_tracking.model.rig import MicrophoneArray, Rig
 from av_tracking.model.stage import Stage
-from av_tracking.model.tracks import TrackSet, Voice
+from av_tracking.model.tracks import IMAGE_FRAME, TrackSet, Voice
 from av_tracking.model.transforms import MissingTransformError, TransformBuffer
 from av_tracking.separation.dereverberation import Dereverberator
 from av_tracking.separation.gsc import Gsc
@@ -135,6 +135,9 @@ class Beamformer(Stage[BeamformerSettings, AudioBlock | TrackSet, Voice]):
     def _talkers(self, tracks: TrackSet | None, time: float) -> list[Talker]:
         """The tracks as the array sees them at ``time``; without TF, from its last known pose."""
         if tracks is None:
+            return []
+        if tracks.frame == IMAGE_FRAME:
+            self.health.warn("tracks in the image plane cannot steer a beam, so they get no voices")
             return []
         try:
             self._pose = self._transforms.locate(self._mount, tracks.frame, time)

@@ -13,6 +13,7 @@ _HALF_RELIABLE = 2.0  # seconds of speech whose embedding is half voice and half
 _SHARPNESS = 40.0  # log odds for each unit of cosine similarity between long stretches
 _FAMILIAR = 1.0  # log odds that a voice is a known one rather than a stranger's
 _CONFLICT = 6.0  # log odds that a conflict costs while groups form; tracks do have ghosts
+_CROWDED = 100.0  # log odds against a stranger once the number of people is reached
 _ROUNDS = 2  # of reassignment
 
 
@@ -65,7 +66,9 @@ def _agglomerate(items: Table, threshold: float, allowed: Array, cost: float, mo
     np.fill_diagonal(table.ties, -np.inf)
 
     def odds_of(rows: slice) -> Array:
-        return np.where(allowed[rows], _pair_odds(table, rows, threshold) + table.ties[rows], -np.inf)
+        return np.where(
+            allowed[rows], _pair_odds(table, rows, threshold) + table.ties[rows], -np.inf
+        )
 
     odds = odds_of(slice(None))
     while True:
@@ -97,6 +100,8 @@ def _reassign(turns: Table, members: Array, threshold: float, most: int) -> Arra
         (turns.seconds, groups.seconds[:, None] - members * turns.seconds),
         threshold,
     )
+    # Who has spoken more is likelier to speak again; this drains groups of poor recordings.
+    odds += np.outer(np.log1p(groups.seconds) - np.log1p(groups.seconds.max()), turns.seconds > 0)
     if 0 < most <= np.count_nonzero(groups.seconds):
         odds += _CROWDED * np.outer(groups.seconds > 0, turns.seconds > 0)
     chosen = np.zeros((len(members) + len(own), len(own)))
@@ -111,7 +116,6 @@ def _reassign(turns: Table, members: Array, threshold: float, most: int) -> Arra
             chosen[len(members) + turn, turn] = 1
     return np.asarray(chosen[chosen.any(axis=1)])
 
-_CROWDED=100
 
 def _pair_odds(table: Table, rows: slice, threshold: float) -> Array:
     squares, seconds = table.products.diagonal(), table.seconds

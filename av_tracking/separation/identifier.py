@@ -20,7 +20,6 @@ from av_tracking.separation.stretches import Listener, Stretch
 from av_tracking.separation.voice_prints import load_prints, save_prints
 
 _REVISABLE = 64  # stretches whose person may still change: some two minutes of speech
-_AT_ONCE = 8  # slots of speech that two stretches must share to be two people's
 _SURE_RUN = 3  # stretches without a break, after which only one in so many is embedded
 _MEETING = 0.6  # metres between two tracks within which the tracker may swap them
 _PARTED = 0.8  # metres at which a meeting is over
@@ -151,7 +150,7 @@ class VoiceIdentifier(Stage[VoiceIdentifierSettings, Voice | TrackSet, Identity]
         if stretch not in self._recent:
             self._recent.append(stretch)
         for other in self._recent:
-            if other.label != stretch.label and len(stretch.slots & other.slots) >= _AT_ONCE:
+            if other.label != stretch.label and stretch.is_at_once_with(other):
                 stretch.tie(other, NEVER)
 
     def _revise(self) -> list[Identity]:

@@ -56,5 +56,9 @@ class MaskEstimator:
         return np.asarray(np.exp(np.maximum(logs - logs.max(axis=0), -20)))
 
     def _whiten(self, vectors: Array) -> Array:
-        return np.asarray(np.einsum('mnf,knf->kmf',self._precision, vectors.view(np.float32)).view(np.complex64))
-_TOP=513
+        return np.asarray(
+            np.einsum("mnf,knf->kmf", self._precision, vectors.view(np.float32)).view(np.complex64)
+        )
+
+
+_TOP = 513

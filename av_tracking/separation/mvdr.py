@@ -62,7 +62,9 @@ class Mvdr(Separator):
         for k, talker in enumerate(talkers):
             sources[talker.label] = _Source(covariances[k], talker.direction, steering[k])
             if talker.label in self._sources:
-                covariances[k] += self._carry(self._sources[talker.label], sources[talker.label], kept)
+                covariances[k] += self._carry(
+                    self._sources[talker.label], sources[talker.label], kept
+                )
         if self._uses == _SOLVE_EVERY or list(sources) != list(self._sources):
             self._weights, self._uses = _souden(covariances), 0
         self._sources, self._background, self._uses = sources, covariances[-1], self._uses + 1

@@ -13,6 +13,7 @@ from av_tracking.separation.slots import SLOT, Slot
 _FIRST_LOOK = 12  # slots of speech, 0.8 s, after which a new turn gets its first identity
 _SHORTEST = 5  # slots of speech that are worth an embedding
 _LONGEST = 56  # slots, 3.6 s; one long embedding is far better than the sum of several short ones
+_AT_ONCE = 14  # slots, 0.9 s; or all of a stretch half as long
 _PAUSE = 0.4  # seconds without speech after which the talker may be another
 _SPEECH_LEVEL = 0.003  # power against the track's peak, below which a slot is echo or noise
 _PEAK_KEPT = 0.97  # from one slot to the next: 2 dB a second
@@ -39,6 +40,11 @@ class Stretch(Evidence):
     run: int = 0
     slots: set[int] = field(default_factory=set)
     sound: Array | None = None
+
+    def is_at_once_with(self, other: "Stretch") -> bool:
+        """Whether both speak for longer than one talker does on two tracks when changing seats."""
+        shorter = min(len(self.slots), len(other.slots))
+        return len(self.slots & other.slots) >= min(_AT_ONCE, max(shorter, _AT_ONCE // 2))
 
 
 class Listener:
@@ -95,7 +101,9 @@ class Listener:
 
     def _is_speech(self, slot: Slot) -> bool:
         marks = self._marks
-        while len(marks) > 1 and (marks[1][0] <= slot.time + SLOT or marks[0][0] < slot.time - _ONSET):
+        while len(marks) > 1 and (
+            marks[1][0] <= slot.time + SLOT or marks[0][0] < slot.time - _ONSET
+        ):
             marks.popleft()
         level = float(slot.samples @ slot.samples) / len(slot.samples)
         self._peak = max(level, _PEAK_KEPT * self._peak)
