@@ -18,8 +18,7 @@ WINDOW = 512  # samples that Silero judges at a time
 _EXCERPT = 3  # looks that one test listens to
 _TILT = FREQUENCIES / (FREQUENCIES + 500)  # low notes leak into every beam of a small array
 _SAME_SOURCE = 2.5  # spreads that a source may move between looks
-_FORGET = 4.0  # seconds of silence after which a source is new again
-_RIVAL = 2.0  # seconds of silence after which a source no longer claims bins
+_FORGET = 5.0  # seconds of silence after which a source is new again
 
 # Evidence is the log of the odds of speech. A low score says little: a word may have only begun.
 _SCORES, _EVIDENCE = (0.0, 0.3, 0.5, 0.9), (-1.5, 0.0, 2.0, 4.0)
@@ -112,8 +111,7 @@ class DirectionalActivity:
         rivals = [
             each.point
             for each in self._sources
-            if self._clock - each.heard < _RIVAL
-            and math.dist(each.point, source.point) > _SAME_SOURCE * self._voter.spread
+            if math.dist(each.point, source.point) > _SAME_SOURCE * self._voter.spread
         ]
         responses = self._voter.responses(np.array([source.point, *rivals]))
         beams = responses.conj().swapaxes(1, 2) @ np.hstack(self._looks).swapaxes(1, 2)

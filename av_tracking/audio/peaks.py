@@ -27,13 +27,14 @@ _VOTE_ERROR = 0.55  # the error of a peak of one vote
 _VERTICAL = {1: 3.5, 2: 5.5, 3: 2.7}  # by rank: times those errors, where floor and ceiling pull
 
 # In votes over the background, of which a clear talker gathers ten or so in a look.
-_VOTE = {1: 0.4, 2: 1.5, 3: 1.7}  # by rank: on a line, chance alone brings many votes together
+_VOTE = {1: 0.4, 2: 1.5, 3: 2.2}  # by rank: on a line, chance alone brings many votes together
 _FAINT = 0.1  # in this look, below which a source is silent
+_ECHO = 0.04  # of this look's highest peak, whose echoes scatter that much anywhere
 _LEADING = 0.3  # in this look, below which the highest peak does not yet lead
 _MAX_LEAD = 4.0  # so that an emptied seat is soon forgotten
 _LOUD = 30.0  # recent votes of the highest peak, whose echoes then halve all odds
 _ODDS = 0.5  # of being a source, for one recent vote and one of lead
-_LEAST_ODDS = 2.0
+_LEAST_ODDS = 1.0
 _NOISE_STANDING = 0.3  # not 0, or a loud noise's echoes would all lead, and need testing
 
 
@@ -85,8 +86,9 @@ class PeakFinder:
         votes, weights = self._warp(points), _VOTE[self._aperture.rank] * weights
         excess = np.maximum(self._count(votes, weights) @ self._contrast, 0)
         standing = self._standing(noises)
-        self._remember(excess, (excess * standing).max())
-        cells, summits = self._summits(excess)
+        highest = (excess * standing).max()
+        self._remember(excess, highest)
+        cells, summits = self._summits(excess, max(_FAINT, _ECHO * highest))
         recent = self._recent[cells].astype(float)
         odds = _ODDS * recent * self._lead[cells] / (1 + (self._recent * standing).max() / _LOUD)
         summits, odds = summits[odds > _LEAST_ODDS], odds[odds > _LEAST_ODDS]
@@ -114,10 +116,10 @@ class PeakFinder:
         self._lasting = _LONG * self._lasting + excess + 1e-9
         self._lead = np.minimum(_LONG * self._lead + excess * share**3 + 1e-9, _MAX_LEAD)
 
-    def _summits(self, excess: Array) -> tuple[Array, Array]:
+    def _summits(self, excess: Array, least: float) -> tuple[Array, Array]:
         """The cells of the highest peaks that this look supports, and their places between them."""
         height = excess + self._recent + _LASTING * self._lasting
-        cells = np.flatnonzero(excess > _FAINT)
+        cells = np.flatnonzero(excess > least)
         around = height[self._neighbours[cells]] * self._near[cells]
         order = np.flatnonzero(height[cells] >= around.max(axis=1))
         order = order[np.argsort(-height[cells[order]])[:_MAX_PEAKS]]
