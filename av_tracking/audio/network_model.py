@@ -84,9 +84,9 @@ class Relations:
     def _update_groups(self) -> None:
         """The density beta of each group (13, 14), then the memberships (16, 17)."""
         replies = self._groups.swapaxes(1, 2)
-        agreed = (self._groups * replies)[:, None]
-        near = _BETA_PRIOR + (agreed * self._near).sum(axis=(2, 3), keepdims=True)[:, 0]
-        far = _BETA_PRIOR + (agreed * ~self._near).sum(axis=(2, 3), keepdims=True)[:, 0]
+        agreed = self._groups * replies
+        near = _BETA_PRIOR + (agreed * self._near).sum(axis=(1, 2), keepdims=True)
+        far = _BETA_PRIOR + (agreed * ~self._near).sum(axis=(1, 2), keepdims=True)
         log_link = np.where(self._near, digamma(near) - _LOG_EPSILON, digamma(far))
         logs = replies * (log_link - digamma(near + far)) + self.log_shares[..., None]
         self._groups = softmax(logs, axis=0) * self._others
@@ -115,21 +115,21 @@ class Mixture:
         self._observations, self._layout = observations, layout
         _, self.arrays = np.unique(layout.owners[layout.pairs[:, 0]], return_inverse=True)
         self._members = np.eye(self.arrays.max() + 1, dtype=np.float32)[self.arrays].T
+        sizes = self._members.sum(axis=1, keepdims=True)
         # The pairs of an array err together, so they count for less than their number.
-        self._tempered = self._members / np.sqrt(self._members.sum(axis=1, keepdims=True))
+        self._tempered = self._members / np.sqrt(sizes)
         self._used = self._members @ np.abs(observations.phasors) > 0
         self.positions, self._covariances = positions, np.zeros((len(positions), 3, 3))
         self.concentration = _CONCENTRATIONS[0]
         echoes = _DIFFUSE_CONCENTRATION * diffuse_coherence(observations.wavenumbers, layout)
-        self._outliers = echoes * observations.phasors.real - echoes**2 / 4
-        centres = self._members @ layout.microphones[layout.pairs].mean(axis=1)
-        self._relations = Relations(
-            centres / self._members.sum(axis=1)[:, None], 1 + len(positions)
-        )
+        self._outliers = echoes * observations.phasors.real - echoes**2 / 4  # log I0(x) ~ x^2 / 4
+        centres = self._members @ layout.microphones[layout.pairs].mean(axis=1) / sizes
+        self._relations = Relations(centres, 1 + len(positions))
         self._assign()
 
     @property
     def counts(self) -> Array:
+        """Bins (1 + k, arrays) in each class."""
         return np.asarray(self.responsibilities.sum(axis=2))
 
     def iterate(self, times: int) -> None:

@@ -18,7 +18,8 @@ _COPY = 0.9995  # coherence at no delay; a microphone's own noise keeps it lower
 _RELATED = 0.25  # of the best correlation in the array, below which a channel hears something else
 _AUDIBLE = 0.12  # correlation that some two channels must reach for delays to mean anything
 _LATENCY = 0.0015  # seconds, more than sound takes to the nearest microphone
-_GAIN_DRIFT = 1.5  # dB rms between the levels of neighbours over time; raw ones stay below 0.9
+_GAIN_DRIFT = 1.0  # dB rms by which the levels of raw channels in one place differ over time
+_DRIFT_PER_METRE = 15.0  # dB rms more as they part, since each then hears other echoes
 _GAIN_OFFSET = 12.0  # dB by which they differ on average
 _FLAT_TOPS = 2e-4  # share of samples at a channel's peak from which it is clipped
 _LEAST_PEAK = 0.05  # of full scale; in a fainter signal, rounding too repeats the peak
@@ -37,15 +38,19 @@ def clipped(samples: Array, channels: Sequence[int]) -> list[Finding]:
 
 
 class Comparison:
-    """How each channel of ``samples`` (count, channels) at ``RATE`` relates to each other one."""
+    """How each channel of ``samples`` (count, channels) at ``RATE`` relates to each other one.
 
-    def __init__(self, samples: Array) -> None:
+    Each microphone has its neighbours within ``reach`` metres.
+    """
+
+    def __init__(self, samples: Array, reach: float) -> None:
         stft = Stft(_FRAME, _FRAME // 2, samples.shape[1], root_hann(_FRAME) ** 2)
         spectra = stft.process(samples - samples.mean(axis=0))[1:, _BAND]
         powers = (np.abs(spectra) ** 2).mean(axis=1, dtype=float)
         self._levels = 10 * np.log10(powers.mean(axis=0) + 1e-20)
         levels = 10 * np.log10(powers + 1e-20)
         self._drifts = (levels[:, :, None] - levels[:, None]).std(axis=0)
+        self._steady = self._drifts < _GAIN_DRIFT + _DRIFT_PER_METRE * reach
         # The root lets talk outweigh the hiss between words, but not one loud frame all others.
         by_bin = (spectra / np.sqrt(np.abs(spectra) + np.float32(1e-20))).transpose(1, 2, 0)
         by_bin /= np.linalg.norm(by_bin, axis=2, keepdims=True) + np.float32(1e-12)
@@ -90,7 +95,7 @@ class Comparison:
         agree = (
             (self._strengths > _RELATED * self._strengths[among].max())
             & (np.abs(self._delays) < _LATENCY)
-            & (self._drifts < _GAIN_DRIFT)
+            & self._steady
             & (np.abs(self._levels[:, None] - self._levels) < _GAIN_OFFSET)
         )
         _, groups = connected_components(agree[among], directed=False)
@@ -105,7 +110,7 @@ class Comparison:
         delay, drift = self._delays[channel, partner], self._drifts[channel, partner]
         if abs(delay) >= _LATENCY:
             sign = f"it is {abs(delay) * 1000:.1f} ms {'behind' if delay > 0 else 'ahead of'}"
-        elif drift >= _GAIN_DRIFT:
+        elif not self._steady[channel, partner]:
             sign = f"its gain wanders by {drift:.1f} dB against"
         else:
             sign = f"its level is {self._levels[channel] - self._levels[partner]:+.0f} dB against"

@@ -55,8 +55,8 @@ def examine(
 
 
 def _spacings(array: MicrophoneArray) -> Array:
-    """Metres from each microphone to its nearest neighbour."""
-    return np.sort(squareform(pdist(array.microphones)), axis=1)[:, 1]
+    """Metres (m, m - 1) from each microphone to the others, the nearest first."""
+    return np.sort(squareform(pdist(array.microphones)), axis=1)[:, 1:]
 
 
 def _in_metres(array: MicrophoneArray) -> tuple[MicrophoneArray, list[Finding]]:
@@ -76,8 +76,9 @@ def _in_metres(array: MicrophoneArray) -> tuple[MicrophoneArray, list[Finding]]:
 
 
 def _check_channels(array: MicrophoneArray, signals: Array, listed: list[int]) -> list[Finding]:
-    comparison, wanted = Comparison(signals), len(array.microphones)
-    compact = _spacings(array).max() < _COMPACT
+    spacings, wanted = _spacings(array), len(array.microphones)
+    comparison = Comparison(signals, reach=spacings[:, :2].max())  # the nearest may be the bad one
+    compact = spacings[:, 0].max() < _COMPACT
     faults = comparison.faults(listed, compact)
     findings = [faults[channel] for channel in listed if channel in faults]
     sound = [channel for channel in range(signals.shape[1]) if channel not in faults]

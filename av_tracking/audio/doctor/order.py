@@ -20,11 +20,12 @@ from av_tracking.model.rig import MicrophoneArray
 _TOLERANCE = np.radians(15)  # of a bearing that someone has judged by eye
 _AZIMUTHS = np.radians(np.arange(-180, 180))
 _DIRECTIONS = unit_vectors(_AZIMUTHS[:, None], np.radians(np.arange(-50, 51, 10)))
-_OVERSAMPLING = 32
+_OVERSAMPLING = 32  # of the correlations: 0.7 mm, or a degree on the smallest arrays
 _MAX_PAIRS = 64
 _TALKER = 0.05  # least fit of a talker, in steered power where 1 is no echo and no noise
 _AS_GOOD = 0.85  # of the best order's steered power, from which another explains the sound too
 _SUMMIT = 0.998  # of the peak, above which directions cannot be told apart
+_LEVEL = 0.05  # rms at which speech is told from pauses
 _LEAST_STEPS = 8  # a second of speech and one of pauses, from which the two can be compared
 
 
@@ -68,19 +69,15 @@ def check_order(array: MicrophoneArray, takes: Sequence[Array], bearings: Array)
     heard = f"the talker at {_angles(np.degrees(bearings))} is heard at {_angles(azimuths)}"
     if not matches:
         return _turned(array, plausible, bearings, heard)
-    findings = [
-        Finding(
-            order.kind,
-            f"{heard}: the channel order is {order.kind}"
-            if place == 0
-            else "or else it is " + order.kind,
-            (_channels_line(array, order),),
-        )
-        for place, order in enumerate(matches)
-    ]
+    doubts = [_ambiguity(bearings)] if len(matches) > 1 else []
     if matches[0] is orders[0]:
-        findings = [note(f"{heard}, as it should be")]
-    return findings + [_ambiguity(bearings)] * (len(matches) > 1)
+        return [note(f"{heard}, as it should be"), *doubts]
+    findings = []
+    for order in matches:
+        opening = "or else it is" if findings else f"{heard}: the channel order is"
+        lines = (_channels_line(array, order),)
+        findings.append(Finding(order.kind, f"{opening} {order.kind}", lines))
+    return findings + doubts
 
 
 def _turned(
@@ -98,9 +95,8 @@ def _turned(
                 text += f", and its channel order is {order.kind}"
                 lines.append(_channels_line(array, order))
             on_one_line = np.abs(np.sin(bearings - bearings[0])).max() < np.sin(2 * _TOLERANCE)
-            return [Finding("turned", text, tuple(lines))] + [_ambiguity(bearings)] * int(
-                on_one_line
-            )
+            doubts = [_ambiguity(bearings)] if on_one_line else []
+            return [Finding("turned", text, tuple(lines)), *doubts]
     text = f"{heard}, which no rotated or mirrored order explains; check microphones and bearings"
     return [Finding("geometry", text)]
 
@@ -147,7 +143,7 @@ def _covariance(array: MicrophoneArray, samples: Array) -> Array:
     look, detector = Look(array, Health()), SpeechDetector()
     sums = np.zeros((2, FRAME // 2 + 1, samples.shape[1], samples.shape[1]), complex)
     steps = np.zeros(2)
-    samples = samples / (20 * samples.std() + 1e-12)
+    samples = samples * (_LEVEL / (samples.std() + 1e-12))
     for step in np.split(samples, range(STEP, len(samples) + 1, STEP))[:-1]:
         look.advance(step)
         speech = int(detector.process(step[:, 0]).max() > 0.5)
