@@ -61,7 +61,7 @@ class Polar(Chart):
     """Azimuth, elevation and inverse range.
 
     Parallax is linear in inverse range, so another sensor's line of sight stays nearly straight.
-    With the ``normal`` (3,) of a flat array, what is behind the array is seen mirrored to its front.
+    With the ``normal`` (3,) of a flat array, what is behind it is seen mirrored to its front.
     """
 
     def __init__(self, pose: Pose, normal: Array | None = None) -> None:

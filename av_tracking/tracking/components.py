@@ -38,8 +38,8 @@ class Components:
     @classmethod
     def none(cls, gaits: int = 1) -> Components:
         state = (0, gaits, MOTION_SIZE)
-        shapes = (0, (0, gaits), state, (*state, MOTION_SIZE), 0, (0, 0), (0, 0))
-        return cls(np.empty(0, int), *map(np.empty, shapes))
+        shapes = (0,), (0, gaits), state, (*state, MOTION_SIZE), (0,), (0, 0), (0, 0)
+        return cls(np.empty(0, int), *(np.empty(shape) for shape in shapes))
 
     @property
     def centres(self) -> Array:
@@ -59,8 +59,8 @@ class Components:
         return Components(*[column.take(which, axis=0) for column in vars(self).values()])
 
     def __add__(self, other: Components) -> Components:
-        if not len(other):
-            return self
+        if not len(self):
+            return other
         return Components(
             *map(np.concatenate, zip(vars(self).values(), vars(other).values(), strict=True))
         )

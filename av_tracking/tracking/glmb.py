@@ -1,7 +1,5 @@
 """The multi-sensor generalized labelled multi-Bernoulli filter."""
 
-import numpy as np
-
 from av_tracking.model.geometry import Array
 from av_tracking.tracking.components import Components
 from av_tracking.tracking.mixture import MixtureFilter, Update
@@ -24,13 +22,8 @@ class GlmbFilter(MixtureFilter):
         if self.settings.birth_places:
             self._add(self._born_at_places(seconds))
 
-    def _log_unassigned(self, update: Update) -> Array:
-        return np.log1p(self._birth_odds(update.look))
+    def _newcomer_odds(self, update: Update) -> Array:
+        return self._birth_odds(update.look)
 
-    def _newborn(self, update: Update, unassigned: Array) -> tuple[Components, Array]:
-        odds = self._birth_odds(update.look)
-        existence = odds / (1 + odds)
-        which = (unassigned * existence > self.reduction.floor).nonzero()[0]
-        if not len(which):
-            return Components.none(), which
-        return self._born_from(update.look, which, existence[which]), which
+    def _newborn(self, update: Update, which: Array) -> Components:
+        return self._born_from(update.look, which, self._birth_odds(update.look)[which])

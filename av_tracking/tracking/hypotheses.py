@@ -65,10 +65,12 @@ def contested(clusters: list[Cluster], count: int) -> Array:
     return members
 
 
-def marginals(clusters: list[Cluster], count: int) -> Array:
-    """The probability of the hypotheses that hold each of ``count`` components."""
-    free = 1.0 * ~contested(clusters, count)
-    return np.asarray(sum((cluster.weights @ cluster.table for cluster in clusters), free))
+def marginals(clusters: list[Cluster], free: Array) -> Array:
+    """The probability of the hypotheses that hold each component: 1 where ``free`` is set."""
+    weights = free.astype(float)
+    for cluster in clusters:
+        weights += cluster.table[0] if len(cluster) == 1 else cluster.weights @ cluster.table
+    return weights
 
 
 def associate(
@@ -77,7 +79,7 @@ def associate(
     pairs: tuple[Array, Array, Array],
     measurement_count: int,
     breadth: int,
-) -> list[Cluster]:
+) -> tuple[list[Cluster], Array]:
     """Extend hypotheses by every one-to-one assignment of a scan, and keep the best.
 
     Assignments are ranked for all parent hypotheses at once, a measurement at a time, by a
@@ -91,7 +93,7 @@ def associate(
 
     Returns:
         Clusters over ``c + p + m`` columns: each component missed, each pair detected, and each
-        measurement left unassigned.
+        measurement left unassigned; and which of those columns are free of them all.
     """
     parents, measurements, gains = pairs
     count, unassigned = len(log_missed), len(log_missed) + len(parents)
@@ -134,4 +136,7 @@ def associate(
         if len(cluster) > breadth:
             cluster = cluster.best(breadth, outlook(measurement + 1))
         open_clusters[key] = cluster
-    return list(open_clusters.values())
+    free = np.zeros(width, bool)
+    free[:count], free[unassigned:] = owners == FREE, True
+    free[unassigned + measurements] = False
+    return list(open_clusters.values()), free

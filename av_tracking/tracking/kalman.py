@@ -13,6 +13,7 @@ WIDEST_RANGE = 1.5  # m; the deviation of a range grows no further
 WIDEST_RANGE_SHARE = 0.7  # nor beyond this share of the range itself
 WIDEST_SHARE = 0.5  # nor that of a coordinate beyond this share of the bounds
 WIDEST_UNBOUNDED = np.array([np.inf, np.inf, 1.0])  # m^2; without bounds only height is limited
+SURENESS = 4  # a power of existence: a doubtful track must not take its own proof for echoes
 LEAST_GAIT = 1e-9
 
 
@@ -52,8 +53,9 @@ class Innovations:
         ] * self._measured
         self._weigh(projected[self.parents])
 
-    def echoes(self, presence: Array) -> Array:
-        """The intensity (m,) of the false measurements that components of these weights cause."""
+    def echoes(self, weights: Array | float = 1.0) -> Array:
+        """The intensity (m,) of the false measurements that the components cause, by weight."""
+        presence = weights * self._prior.existence**SURENESS
         each = self._look.traits.echoes * presence[self.parents] * self._strays
         return np.bincount(self.measurements, each, len(self._look))
 
@@ -81,7 +83,11 @@ class Innovations:
         precisions = np.linalg.inv(spreads)
         distances = (self._residuals * (precisions @ self._residuals)).sum(axis=(3, 4))
         volumes = np.linalg.det(spreads) * (2 * np.pi) ** measured.sum(axis=(2, 3))
-        densities = np.exp(-distances / 2) / np.sqrt(volumes) * self._prior.gaits[self.parents]
+        densities = (
+            np.exp(-np.abs(distances) / 2)
+            / np.sqrt(np.abs(volumes))
+            * self._prior.gaits[self.parents]
+        )
         self._strays = densities[-1].sum(axis=1)
         usual, stray = (1 - traits.outliers) * densities[0], traits.outliers * densities[-1]
         self._by_gait = usual + stray + 1e-300
@@ -111,7 +117,7 @@ class Innovations:
         radial = gradients[:, None, 2:]
         variances = (radial @ covariances[..., :3, :3] @ radial.swapaxes(2, 3))[..., 0, 0]
         widest = np.minimum(WIDEST_RANGE * before[:, 2], WIDEST_RANGE_SHARE) * before[:, 2]
-        kept = np.minimum(widest**2 / (variances * posterior.gaits).sum(axis=1), 1)
+        kept = np.minimum(widest**2 / np.abs(variances * posterior.gaits + 1e-300).sum(axis=1), 1)
         nearness = np.minimum(np.maximum(coordinates[:, 2], 1 / FARTHEST), 1 / NEAREST)
         coordinates[:, 2] = kept * nearness + (1 - kept) / USUAL_RANGE
         gradients[:, 2] *= np.sqrt(kept)[:, None]
@@ -137,7 +143,7 @@ def confine(means: Array, covariances: Array, bounds: Bounds | None) -> None:
     else:
         widest = np.maximum(WIDEST_SHARE * (bounds.max - bounds.min), NEAREST) ** 2
         wrong = (variances > widest) | (points < bounds.min) | (points > bounds.max)
-    for axis in wrong.reshape(-1, 3).any(axis=0).nonzero()[0]:
+    for axis in np.flatnonzero(wrong.reshape(-1, 3).any(axis=0)):
         gains = covariances[..., axis, :] / variances[..., axis, None]
         if bounds is not None:
             inside = np.minimum(np.maximum(points[..., axis], bounds.min[axis]), bounds.max[axis])

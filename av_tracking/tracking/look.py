@@ -9,8 +9,9 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from av_tracking.model.geometry import Array, Bounds, Pose, spherical, unit_vectors
+from av_tracking.model.limits import MAX_IMAGE_SIDE
 from av_tracking.model.scans import Kind, Modality, Scan
-from av_tracking.tracking.charts import NEAREST, Cartesian, Chart, Polar
+from av_tracking.tracking.charts import FARTHEST, NEAREST, Cartesian, Chart, Polar
 from av_tracking.tracking.motion import VELOCITY
 from av_tracking.tracking.traits import TRAITS
 
@@ -26,7 +27,8 @@ FLAT_BIAS = 0.14  # rad more for a level array, which takes diffuse sound for so
 CONE_BIAS = 0.05  # rad
 REACHES = np.geomspace(0.4, 40.0, 40)  # m along a direction, at which a mouth may be
 REACH_SLACK = 0.1  # rad by which a direction may miss the bounds
-LEAST_VARIANCE = 1e-10
+IDENTITIES = {size: np.eye(size) for size in (3, 4)}
+LEAST_VARIANCE = 1e-8  # keeps covariances well conditioned
 CONFIDENCE_LIMITS = (0.02, 0.95)  # a detector's belief is worth odds of at most about 20 to 1
 
 
@@ -55,7 +57,7 @@ class Look:
         values: (m, d), with 0 in what was not measured.
         measured: (m, d) of bool.
         noise: (m, d, d), the identity in what was not measured.
-        log_density: (m,), of a measurement spread evenly over the sensor's view.
+        density: (m,), of a measurement spread evenly over the sensor's view.
         odds: (m,), by which the detector's confidence favours a person over a false alarm.
         bias_scales: (2,) radians of the chart's two angles for each unit of a bias.
         lag: seconds from the middle of the look to its stamp.
@@ -96,14 +98,14 @@ class Look:
         return len(self.values)
 
     @property
-    def log_clutter(self) -> Array:
+    def clutter(self) -> Array:
         """(m,) the intensity of false measurements, ``kappa``."""
-        return np.asarray(self.log_density + np.log(self.clutter_rate / self.odds))
+        return np.asarray(self.density * self.clutter_rate / self.odds)
 
     def with_echoes(self, intensity: Array) -> Look:
         """The same look, with ``intensity`` (m,) of false measurements on top of its own."""
         look = copy(self)
-        look.odds = self.odds / (1 + intensity * np.exp(-self.log_clutter))
+        look.odds = self.odds / (1 + intensity / self.clutter)
         return look
 
     def seen_at(self, states: Array) -> Array:
@@ -151,16 +153,16 @@ class Look:
             noise[:, :3, :3], noise[:, 3, 3] = placed, rates[:, 1]
         self.measured = measured = ~np.isnan(values)
         self.values = np.where(measured, values, 0.0)
-        identity = np.eye(values.shape[1])
+        identity = IDENTITIES[values.shape[1]]
         both = measured[:, :, None] & measured[:, None]
         self.noise = np.where(both, noise + LEAST_VARIANCE * identity, identity)
-        self.log_density = -np.log(np.where(measured, spans, 1.0)).sum(axis=1)
+        self.density = 1 / np.where(measured, spans, 1.0).prod(axis=1)
 
 
 def pixels_per_metre(scan: Scan) -> float:
     """The scale between a PIXEL scan and the states that follow it."""
     left, right = scan.field_of_view.azimuth
-    return max(right - left, 1.0) / IMAGE_WIDTH
+    return min(max(right - left, 1.0), MAX_IMAGE_SIDE) / IMAGE_WIDTH
 
 
 def _bias_scales(scan: Scan) -> Array:
@@ -172,13 +174,15 @@ def _bias_scales(scan: Scan) -> Array:
     return np.array([AZIMUTH_BIAS, ELEVATION_BIAS + lying_flat * FLAT_BIAS])
 
 
-def _span(limits: tuple[float, float]) -> float:
-    return max(limits[1] - limits[0], LEAST_SPAN)
+def _span(limits: tuple[float, float], most: float = FARTHEST) -> float:
+    return min(max(limits[1] - limits[0], LEAST_SPAN), most)
 
 
 def _fold(values: Array, noise: Array, normal: Array | None) -> Array | None:
     """Mirror a flat array's directions to one side; return the normal that points there."""
     if normal is None or not len(values):
+        return normal
+    if normal[2] == 1 and not (values[:, 1] < 0).any():  # the usual case, at a glance
         return normal
     directions = unit_vectors(values[:, 0], np.where(np.isnan(values[:, 1]), 0, values[:, 1]))
     heights = directions @ normal
@@ -196,12 +200,12 @@ def _fold(values: Array, noise: Array, normal: Array | None) -> Array | None:
 
 def _directions(values: Array, noise: Array, scan: Scan) -> Array:
     """Turn range into inverse range, in place; return the spans (m, 3) of the view."""
-    values[:, 2] = 1 / np.maximum(values[:, 2], NEAREST)
+    values[:, 2] = 1 / np.minimum(np.maximum(values[:, 2], NEAREST), FARTHEST)
     slope = -(values[:, 2] ** 2)
     noise[:, 2] *= slope[:, None]
     noise[:, :, 2] *= slope[:, None]
     view, spans = scan.field_of_view, np.empty_like(values)
-    spans[:, :2] = _span(view.azimuth), min(_span(view.elevation), ELEVATION_SPAN)
+    spans[:, :2] = _span(view.azimuth), _span(view.elevation, ELEVATION_SPAN)
     spans[:, 2] = -slope * _span(view.range)
     return spans
 
@@ -226,7 +230,10 @@ def _cones(values: Array, noise: Array) -> Array:
 
 def _position_spans(scan: Scan, bounds: Bounds | None) -> Array:
     view = scan.field_of_view
-    area, height = _span(view.azimuth) * _span(view.range) * sum(view.range) / 2, HEIGHT_SPAN
+    area, height = (
+        _span(view.azimuth) * _span(view.range) * (view.range[0] + _span(view.range) / 2),
+        HEIGHT_SPAN,
+    )
     if bounds is not None:
         length, width, height = np.maximum(bounds.max - bounds.min, LEAST_SPAN)
         area = min(area, length * width)
@@ -239,4 +246,4 @@ def _pixels(values: Array, noise: Array, scan: Scan) -> Array:
     values /= scale
     values[:, 2] = np.nan
     noise /= scale**2
-    return np.array([IMAGE_WIDTH, _span(scan.field_of_view.elevation) / scale, 1.0])
+    return np.array([IMAGE_WIDTH, _span(scan.field_of_view.elevation, MAX_IMAGE_SIDE) / scale, 1.0])

@@ -38,14 +38,14 @@ class Reduction:
 
     gate: float = 4.5
     floor: float = 2e-4
-    odds: float = 0.01
+    odds: float = 0.02
     merge: float = 1.5
     recycling: float = 0.01
     patience: float = 2.0
 
 
 USUAL = Reduction()
-EXACT = Reduction(gate=1e9, floor=1e-300, odds=1e-300, merge=0.0, recycling=0.0, patience=math.inf)
+EXACT = Reduction(gate=1e9, floor=1e-300, odds=1e-100, merge=0.0, recycling=0.0, patience=math.inf)
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,15 +53,13 @@ class Update:
     """What one look makes of the components that were there before it.
 
     Attributes:
-        detection: (c,) each component's detection probability.
-        log_ratios: (p,) for each pair of the innovations, the log of ``r pD g(z | x) / kappa(z)``.
+        ratios: (p,) for each pair of the innovations, ``r pD g(z | x) / kappa(z)``.
     """
 
     look: Look
     prior: Components
-    detection: Array
     innovations: Innovations
-    log_ratios: Array
+    ratios: Array
 
 
 class MixtureFilter(Filter):
@@ -80,7 +78,9 @@ class MixtureFilter(Filter):
 
     def estimates(self) -> Components:
         components = self.components
-        masses = marginals(self.clusters, len(components)) * components.existence
+        if not self.clusters:
+            return components[(components.labels != NOBODY).nonzero()[0]]
+        masses = self.weights() * components.existence
         order = np.lexsort((-masses, components.labels))
         order = order[components.labels[order] != NOBODY]
         starts = _starts(components.labels[order])
@@ -91,16 +91,19 @@ class MixtureFilter(Filter):
     def remove(self, label: int) -> None:
         self._keep((self.components.labels != label).nonzero()[0])
 
-    @abstractmethod
-    def _log_unassigned(self, update: Update) -> Array:
-        """(m,) the log weight of a measurement that no track takes, relative to clutter's."""
+    def weights(self) -> Array:
+        """The probability of the hypotheses that hold each component."""
+        if not self.clusters:
+            return np.ones(len(self.components))
+        return marginals(self.clusters, ~contested(self.clusters, len(self.components)))
 
     @abstractmethod
-    def _newborn(self, update: Update, unassigned: Array) -> tuple[Components, Array]:
-        """New components, given the probability (m,) that no track took each measurement.
+    def _newcomer_odds(self, update: Update) -> Array:
+        """(m,) that a measurement is of someone without a track, rather than false."""
 
-        With them, the measurement on whose being unassigned each depends.
-        """
+    @abstractmethod
+    def _newborn(self, update: Update, which: Array) -> Components:
+        """Those newcomers for the measurements ``which``, with their odds as existence."""
 
     def _predict(self, seconds: float) -> None:
         components = self.components
@@ -123,52 +126,55 @@ class MixtureFilter(Filter):
         confine(self.components.means, self.components.covariances, self.bounds)
 
     def _take(self, look: Look, people: Array, last: bool) -> None:
-        prior, chain, floor = self.components, look.slot.chain, self.reduction.floor
+        prior, floor = self.components, self.reduction.floor
         exposed = detection.exposure(look, prior.centres, people)
-        probability = exposed * prior.visibility[:, chain]
+        found = prior.existence * exposed * prior.visibility[:, look.slot.chain]
+        tracked = prior.labels != NOBODY
         innovations = Innovations(look, prior, self.reduction.gate)
         parents, measurements = innovations.parents, innovations.measurements
-        found = prior.existence * probability
-        tracked = prior.labels != NOBODY
-        presence = marginals(self.clusters, len(prior)) * prior.existence**4 * tracked
-        look = look.with_echoes(innovations.echoes(presence))
-        log_ratios = np.log(found[parents] * innovations.likelihoods + 1e-300)
-        log_ratios -= look.log_clutter[measurements]
-        update = Update(look, prior, probability, innovations, log_ratios)
+        look = look.with_echoes(innovations.echoes(self.weights() * tracked))
+        ratios = found[parents] * innovations.likelihoods / look.clutter[measurements]
+        update = Update(look, prior, innovations, ratios)
 
-        log_missed = np.log1p(-found * tracked)
-        gains = log_ratios - log_missed[parents] - self._log_unassigned(update)[measurements]
-        pairs = (tracked[parents] & (gains > math.log(floor))).nonzero()[0]
-        breadth = BREADTH * self.settings.max_hypotheses
-        options = parents[pairs], measurements[pairs], gains[pairs]
-        clusters = associate(self.clusters, log_missed, options, len(look), breadth)
+        unfound, odds = 1 - found * tracked, self._newcomer_odds(update)
+        gains = ratios * (tracked / unfound)[parents] / (1 + odds[measurements])
+        pairs = (gains > floor).nonzero()[0]
+        options = parents[pairs], measurements[pairs], np.log(gains[pairs])
+        weights = self._associate(np.log(unfound), options, len(look), last)
+
+        existence = (prior.existence - found) / unfound
+        masses = weights * np.concatenate([existence, np.ones(len(pairs)), odds / (1 + odds)])
+        kept = (masses > floor).nonzero()[0]
+        first_pair, first_birth = kept.searchsorted([len(prior), len(prior) + len(pairs)])
+        prior.existence = existence
+        parts = [self._missed(look, kept[:first_pair], exposed)]
+        if first_birth > first_pair:
+            parts.append(self._detected(update, pairs[kept[first_pair:first_birth] - len(prior)]))
+        if len(kept) > first_birth:
+            born = self._newborn(update, kept[first_birth:] - len(prior) - len(pairs))
+            born.existence /= 1 + born.existence
+            parts.append(born)
+        self.components = sum(parts[1:], parts[0])
+        self.clusters = [Cluster(each.table[:, kept], each.log_weights) for each in self.clusters]
+
+    def _associate(
+        self, log_missed: Array, pairs: tuple[Array, Array, Array], count: int, last: bool
+    ) -> Array:
+        """Extend the hypotheses; return the probability of each column of their new tables."""
+        most = self.settings.max_hypotheses
+        self.clusters, free = associate(self.clusters, log_missed, pairs, count, BREADTH * most)
+        odds = self.reduction.odds if last else self.reduction.odds**2
+        self.clusters = [cluster.likely(odds) for cluster in self.clusters]
         if last:
-            clusters = [
-                cluster.likely(self.reduction.odds).best(self.settings.max_hypotheses)
-                for cluster in clusters
-            ]
-        count, unassigned = len(prior), len(prior) + len(pairs)
-        disputed = np.zeros(unassigned + len(look), bool)
-        disputed[:count] = contested(self.clusters, count)
-        disputed[options[0]] = disputed[count:unassigned] = disputed[unassigned + options[1]] = True
-        weights = sum((cluster.weights @ cluster.table for cluster in clusters), 1.0 * ~disputed)
+            self.clusters = [cluster.best(most) for cluster in self.clusters]
+        return marginals(self.clusters, free)
 
-        existence = (prior.existence - found) / (1 - found * tracked)
-        stayed = (weights[:count] * existence > floor).nonzero()[0]
-        missed = prior[stayed]
-        missed.existence = existence[stayed]
-        missed.visibility[:, chain] = detection.missed(missed.visibility[:, chain], exposed[stayed])
-        taken = (weights[count:unassigned] > floor).nonzero()[0]
-        newborn, causes = self._newborn(update, weights[unassigned:])
-        self.components = missed + self._detected(update, pairs[taken]) + newborn
-        columns = np.concatenate([stayed, count + taken, unassigned + causes])
-        for cluster in clusters:
-            cluster.table = cluster.table[:, columns]
-        self.clusters = clusters
+    def _missed(self, look: Look, which: Array, exposed: Array) -> Components:
+        missed, chain = self.components[which], look.slot.chain
+        missed.visibility[:, chain] = detection.missed(missed.visibility[:, chain], exposed[which])
+        return missed
 
     def _detected(self, update: Update, pairs: Array) -> Components:
-        if not len(pairs):
-            return update.prior[pairs]
         detected = update.innovations.posteriors(pairs)
         detected.existence[:] = 1.0
         self._mark_seen(detected, update.look)
@@ -176,11 +182,13 @@ class MixtureFilter(Filter):
 
     def _reduce(self) -> None:
         """Merge what is alike, free the tracks that are then settled, and cap the rest."""
+        # A cluster of one hypothesis says nothing that its components do not.
+        self.clusters = [cluster for cluster in self.clusters if len(cluster) > 1]
         if self.clusters and self.reduction.merge:
             self._merge()
         components, limit = self.components, self.settings.max_tracks
         if len(components) > limit:
-            masses = marginals(self.clusters, len(components)) * components.existence
+            masses = self.weights() * components.existence
             order = np.argsort(-masses, kind="stable")[: COMPONENTS_PER_TRACK * limit]
             labels = components.labels[order]
             # Terms of a Poisson intensity count as a track each.
@@ -190,7 +198,7 @@ class MixtureFilter(Filter):
 
     def _merge(self) -> None:
         components = self.components
-        weights = marginals(self.clusters, len(components))
+        weights = self.weights()
         masses = weights * components.existence + 1e-300
         targets = self._merge_targets(masses)
         leaders = (targets == np.arange(len(targets))).nonzero()[0]

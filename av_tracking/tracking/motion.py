@@ -84,7 +84,7 @@ def transition(gaits: tuple[Gait, ...], seconds: float, size: int) -> Transition
 
 
 def blended(shares: Array, means: Array, covariances: Array) -> tuple[Array, Array]:
-    """The moments (..., k, ...) of ``k`` mixtures, by ``shares`` (..., k, n), of ``n`` Gaussians."""
+    """Means and covariances of ``k`` mixtures, by ``shares`` (..., k, n), of ``n`` Gaussians."""
     centres = shares @ means
     offsets = means[..., None, :, :] - centres[..., None, :]
     between = (shares[..., None] * offsets).swapaxes(-1, -2) @ offsets

@@ -2,12 +2,14 @@
 
 import math
 from collections import defaultdict
+from collections.abc import Sequence
 
 import numpy as np
 
 from av_tracking.model.geometry import Array, Bounds
 from av_tracking.tracking.components import NOBODY, Components
 from av_tracking.tracking.hypotheses import contested
+from av_tracking.tracking.look import Look
 from av_tracking.tracking.mixture import USUAL, MixtureFilter, Reduction, Update
 from av_tracking.tracking.motion import Gait
 from av_tracking.tracking.settings import TrackerSettings
@@ -41,44 +43,34 @@ class PmbmFilter(MixtureFilter):
             born.labels[:] = NOBODY
             self._add(born)
 
-    def _log_unassigned(self, update: Update) -> Array:
-        evenly, _, ratios = self._first_detections(update)
-        return np.log1p(evenly + ratios.sum(axis=0))
+    def _birth_odds(self, look: Look) -> Array:
+        waiting = self._undetected[look.slot.index] + self._arrivals(look)
+        return np.asarray(waiting * look.scan.detection_probability * look.odds / look.clutter_rate)
 
-    def _newborn(self, update: Update, unassigned: Array) -> tuple[Components, Array]:
-        look, sensor = update.look, update.look.slot.index
-        evenly, pairs, ratios = self._first_detections(update)
-        waiting = self._undetected[sensor] + self._arrivals(look)
-        self._undetected[sensor] = waiting * (1 - look.scan.detection_probability)
-        total = evenly + ratios.sum(axis=0)
-        which = (unassigned * total / (1 + total) > self.reduction.floor).nonzero()[0]
-        if not len(which):
-            return Components.none(), which
+    def _newcomer_odds(self, update: Update) -> Array:
+        recycled = update.ratios * (update.prior.labels[update.innovations.parents] == NOBODY)
+        by_measurement = np.bincount(update.innovations.measurements, recycled, len(update.look))
+        return np.asarray(self._birth_odds(update.look) + by_measurement)
 
-        born = self._born_from(look, which, evenly[which])
-        if (used := ratios[:, which].any(axis=1)).any():
-            terms = born + self._detected(update, pairs[used])
-            masses = np.hstack([np.diag(born.existence + 1e-300), ratios[used][:, which].T])
-            merged = terms.merged(masses.argmax(axis=1), masses)
+    def _newborn(self, update: Update, which: Array) -> Components:
+        look, measurements = update.look, update.innovations.measurements
+        born = self._born_from(look, which, self._birth_odds(look)[which])
+        causes = measurements == which[:, None]
+        causes &= update.prior.labels[update.innovations.parents] == NOBODY
+        if len(pairs := causes.any(axis=0).nonzero()[0]):
+            masses = np.hstack(
+                [np.diag(born.existence + 1e-300), (causes * update.ratios)[:, pairs]]
+            )
+            merged = (born + self._detected(update, pairs)).merged(masses.argmax(axis=1), masses)
             merged.labels, merged.born = born.labels, born.born
             born = merged
-        born.existence = born.existence / (1 + born.existence)
-        return born, which
+        return born
 
-    def _first_detections(self, update: Update) -> tuple[Array, Array, Array]:
-        """The parts of ``e / kappa``: the even one (m,), and of each Poisson pair (k,), (k, m)."""
-        look, innovations = update.look, update.innovations
-        waiting = self._undetected[look.slot.index] + self._arrivals(look)
-        evenly = waiting * look.scan.detection_probability * look.odds / look.clutter_rate
-        pairs = (update.prior.labels[innovations.parents] == NOBODY).nonzero()[0]
-        ratios = np.zeros((len(pairs), len(look)))
-        ratios[np.arange(len(pairs)), innovations.measurements[pairs]] = np.exp(
-            update.log_ratios[pairs]
-        )
-        return evenly, pairs, ratios
-
-    def _reduce(self) -> None:
-        super()._reduce()
+    def _update(self, looks: Sequence[Look]) -> None:
+        super()._update(looks)
+        for look in looks:
+            waiting = self._undetected[look.slot.index] + self._arrivals(look)
+            self._undetected[look.slot.index] = waiting * (1 - look.scan.detection_probability)
         components = self.components
         doubtful = components.existence < self.reduction.recycling
         components.labels[doubtful & ~contested(self.clusters, len(components))] = NOBODY

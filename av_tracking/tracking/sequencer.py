@@ -3,7 +3,8 @@
 import math
 from collections import deque
 from collections.abc import Iterable
-from itertools import groupby, pairwise
+from itertools import groupby
+from operator import sub
 
 from av_tracking.model.health import Health
 from av_tracking.model.limits import MAX_SENSORS
@@ -13,6 +14,7 @@ SIMULTANEOUS = 1e-6  # s; stamps are no finer than this in a double
 PACE_SCANS = 16  # a sensor's pace is that of its latest scans
 LEAST_PACE_SCANS = 4
 EARLINESS = 0.2  # of its shortest recent period, by which a sensor's next scan may come early
+STOPPED = 1.0  # s overdue, beyond the wait, after which a sensor is not waited for
 GRACE = 0.05  # s; a scan late by less is still fused, as if it were new
 LEAP = 5.0  # s ahead of all other scans, from which a stamp is doubted
 LEAP_PROOF = 0.5  # s for which only such stamps must come before they are believed
@@ -23,8 +25,8 @@ class Sequencer:
     """Holds each scan until no sensor can still send an earlier one, or ``wait`` has passed.
 
     A sensor of steady pace is not waited for before its next scan is due, so a slow sensor delays
-    the others by its own latency and not by its period. One that is overdue by more than ``wait``
-    is not waited for until it returns.
+    the others by its own latency and not by its period. One that has stopped is not waited for
+    until it returns.
     """
 
     def __init__(self, expected: Iterable[str], health: Health) -> None:
@@ -71,7 +73,7 @@ class Sequencer:
             self._health.drop("scans of too many sensors")
             return
         stamps = self._stamps.setdefault(scan.sensor, deque(maxlen=PACE_SCANS))
-        if any(abs(scan.time - stamp) < SIMULTANEOUS for stamp in stamps):
+        if scan.time in stamps:
             self._health.drop("duplicate scans")
             return
         stamps.append(scan.time)
@@ -92,8 +94,9 @@ class Sequencer:
         """The time before which no scan is expected any more."""
         if len(self._waiting) >= MAX_WAITING:
             return math.inf
-        overdue = self._newest - wait
-        return min((due for due in self._due.values() if due >= overdue), default=math.inf)
+        stopped = self._newest - wait - STOPPED
+        due = min((due for due in self._due.values() if due >= stopped), default=math.inf)
+        return max(due, self._newest - wait + SIMULTANEOUS)
 
     def _release(self, horizon: float) -> list[list[Scan]]:
         ready = sorted((scan for scan in self._waiting if scan.time < horizon), key=_order)
@@ -111,4 +114,4 @@ def _next_due(stamps: list[float]) -> float:
     """The earliest that a sensor's next stamp is expected to be."""
     if len(stamps) < LEAST_PACE_SCANS:
         return stamps[-1] + SIMULTANEOUS
-    return stamps[-1] + (1 - EARLINESS) * min(later - sooner for sooner, later in pairwise(stamps))
+    return stamps[-1] + (1 - EARLINESS) * min(map(sub, stamps[1:], stamps))

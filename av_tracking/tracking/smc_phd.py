@@ -83,7 +83,7 @@ class SmcPhdFilter(Filter):
             self._relocate(look, owners, measurements)
             if len(look):
                 self._listener, self._heard = look.chart.origin, self.time
-        look = look.with_echoes(gated.echoes(components.existence**4))
+        look = look.with_echoes(gated.echoes())
         likelihoods = self._likelihoods(look, owners, measurements)
 
         # Eq. 2-4, summed over each cloud's particles.
@@ -142,7 +142,7 @@ class SmcPhdFilter(Filter):
         volumes = np.linalg.slogdet(spread)[1] + LOG_TWO_PI * look.measured[measurements].sum(
             axis=1
         )
-        offsets = volumes / 2 + look.log_clutter[measurements]
+        offsets = volumes / 2 + np.log(look.clutter[measurements])
         likelihoods = np.exp(-distances / 2 - offsets[:, None])
         if look.scan.kind == Kind.POSITION and self.time - self._heard < HEARING:
             penalties = angular_penalty(
@@ -178,7 +178,8 @@ class SmcPhdFilter(Filter):
         self._summarize()
 
     def _noise(self, covariances: Array) -> Array:
-        roots = np.linalg.cholesky(covariances + 1e-9 * np.eye(self._size))
+        identity = np.eye(self._size)
+        roots = np.linalg.cholesky(covariances * (1 + 1e-6 * identity) + 1e-12 * identity)
         shape = len(covariances), self.settings.particles, self._size
         return np.asarray(self._random.standard_normal(shape) @ roots.swapaxes(1, 2))
 

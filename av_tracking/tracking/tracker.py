@@ -68,11 +68,24 @@ class Tracker(Stage[TrackerSettings, Scan, TrackSet]):
             time = max(scans[0].time, self._filter.time)
             track_sets += self._coast(time)
             self._choose_space(scans)
-            placed = [(scan, self._viewpoint(scan)) for scan in scans if self._in_space(scan)]
-            self._filter.step(time, *zip(*(each for each in placed if each[1]), strict=True))
+            self._step(time, scans)
             if time - self._reported >= SHORTEST_PERIOD:
                 track_sets.append(self._report())
         return track_sets
+
+    def _step(self, time: float, scans: list[Scan]) -> None:
+        viewpoints = {scan: self._viewpoint(scan) for scan in scans if self._in_space(scan)}
+        placed = {scan: viewpoint for scan, viewpoint in viewpoints.items() if viewpoint}
+        try:
+            self._filter.step(time, list(placed), list(placed.values()))
+        except np.linalg.LinAlgError:
+            self.health.warn(
+                "the filter started over because a covariance became singular; "
+                "check that the measurements and their covariances are in metres and radians"
+            )
+            self.health.drop("scans that broke the filter", len(placed))
+            self._start(self._filter.bounds, self._roster.next_label)
+            self._filter.step(time)
 
     def _coast(self, until: float) -> list[TrackSet]:
         """Predictions that fill a gap between scans."""

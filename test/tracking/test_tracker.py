@@ -1,0 +1,209 @@
+"""The stage around the filters: time, faults, moving sensors and labels."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from support.scans import Source, labels_of, run, tracker_of
+
+from av_tracking.model.errors import InputError
+from av_tracking.model.geometry import Pose
+from av_tracking.model.scans import FieldOfView, Kind, Modality
+from av_tracking.model.transforms import Mount, Transform, TransformBuffer
+from av_tracking.tracking.settings import TrackerSettings
+from av_tracking.tracking.smc_phd import angular_penalty
+
+PERSON = [2.0, 1.0, 0.3]
+FAST, SLOW = Source("fast"), Source("slow")
+ARRAY = Source("array", Kind.DIRECTION, Modality.AUDIO, detection=0.8, clutter=0.03)
+
+
+def stream(source, period, start=0.0, end=2.0):
+    random = np.random.default_rng(0)
+    return [source.scan(time, PERSON, random) for time in np.arange(start, end, period)]
+
+
+def in_order(scans):
+    return sorted(scans, key=lambda scan: scan.time)
+
+
+def rows(track_sets):
+    return [(each.time, [(t.label, *t.position) for t in each.tracks]) for each in track_sets]
+
+
+@pytest.mark.parametrize("delays", [{"fast": 0.2, "slow": 0.0}, {"fast": 0.0, "slow": 0.2}])
+def test_arrival_order_within_the_wait_changes_nothing(delays):
+    scans = stream(FAST, 0.05) + stream(SLOW, 0.125)
+    arrivals = sorted(scans, key=lambda scan: scan.time + delays[scan.sensor])
+    expected = rows(run(tracker_of(FAST, SLOW), in_order(scans)))
+    assert rows(run(tracker_of(FAST, SLOW), arrivals)) == expected
+    assert expected[-1][1]
+
+
+def test_a_slow_sensor_does_not_hold_up_a_fast_one():
+    tracker, lags = tracker_of(FAST, SLOW), []
+    for scan in in_order(stream(FAST, 0.05, end=4) + stream(SLOW, 0.5, 0.01, 4)):
+        lags += [scan.time - tracks.time for tracks in tracker.process(scan) if tracks.time > 2]
+    assert max(lags) < 0.11
+    assert np.median(lags) == 0
+
+
+def test_a_sensor_that_never_sends_is_waited_for_only_at_first():
+    tracker = tracker_of(FAST, SLOW, wait=0.25)
+    lags = [[s.time - each.time for each in tracker.process(s)] for s in stream(FAST, 0.1)]
+    assert lags[:3] == [[], [], []]
+    assert lags[5] == [pytest.approx(0.3)]
+    assert lags[-1] == [0]
+
+
+def test_late_and_duplicate_scans_are_counted_and_change_nothing():
+    scans = stream(FAST, 0.1)
+    faulty = [*scans[:10], scans[9], SLOW.exact(0.2, [5, 0, 0]), scans[8], *scans[10:]]
+    tracker = tracker_of(FAST)
+    assert rows(run(tracker, faulty)) == rows(run(tracker_of(FAST), scans))
+    assert tracker.health.drops == {"duplicate scans": 2, "late scans": 1}
+
+
+def test_one_stamp_from_the_future_does_not_make_the_rest_late():
+    scans, tracker = stream(FAST, 0.1), tracker_of(FAST)
+    faulty = [*scans[:10], FAST.exact(1e9, PERSON), *scans[10:]]
+    assert rows(run(tracker, faulty)) == rows(run(tracker_of(FAST), scans))
+    assert tracker.health.drops == {"scans from the future": 1}
+
+
+def test_a_day_without_scans_costs_few_track_sets_and_ends_the_tracks():
+    scans = stream(FAST, 0.1, end=1) + stream(FAST, 0.1, 86400, 86401)
+    track_sets = run(tracker_of(FAST, first_label=41), scans)
+    assert len(track_sets) < 110
+    assert labels_of(track_sets[:10]) == {41}
+    assert labels_of(track_sets[-10:]) == {42}
+
+
+@pytest.mark.parametrize("period", [0.01, 0.128, 0.13, 0.7])
+def test_track_sets_come_often_enough_even_when_empty(period):
+    scans = [FAST.exact(1.7e9 + time, []) for time in np.arange(0, 3, period)]
+    gaps = np.diff([tracks.time for tracks in run(tracker_of(FAST), scans)])
+    assert 0 < gaps.min() <= gaps.max() < 0.1281
+
+
+@pytest.mark.parametrize(
+    "fault",
+    [
+        {"time": np.nan},
+        {"duration": -1.0},
+        {"kind": 9},
+        {"modality": 9},
+        {"kind": Kind.CONE},
+        {"axis": np.zeros(3)},
+        {"values": np.zeros(3)},
+        {"values": np.zeros((300, 3)), "covariances": np.ones((300, 3, 3))},
+        {"confidences": np.ones(2)},
+        {"detection_probability": np.nan},
+        {"clutter_rate": -1.0},
+        {"field_of_view": FieldOfView(azimuth=(1.0, -1.0))},
+        {"mount": Mount("room", Pose(translation=np.full(3, np.nan)))},
+        {"values": np.full((1, 3), np.nan)},
+        {"values": np.array([[1.0, np.inf, 0.0]])},
+        {"covariances": np.zeros((1, 3, 3))},
+        {"covariances": np.full((1, 3, 3), np.nan)},
+        {"covariances": np.array([1.9 * np.eye(3) - 0.9])},
+        {"confidences": np.array([np.nan])},
+        {"range_rates": np.array([[1.0, -1.0]])},
+    ],
+)
+def test_a_malformed_scan_is_named_counted_and_survived(fault):
+    scans, tracker = stream(FAST, 0.1, end=0.8), tracker_of(FAST)
+    scans[4] = replace(FAST.exact(scans[4].time, PERSON), **fault)
+    (track,) = run(tracker, scans)[-1].tracks
+    assert track.position == pytest.approx(PERSON, abs=0.15)
+    assert sum(tracker.health.drops.values()) == 1
+    assert "'fast'" in tracker.health.warnings[0]
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("filter", ["glmb", "pmbm", "smc_phd"])
+def test_legal_but_extreme_measurements_leave_tracks_finite(filter):
+    random, scans = np.random.default_rng(0), []
+    for step in range(45):
+        kind = Kind(step % 3)
+        source = Source(kind.name, kind, Modality(step % 3 + 1), axis=np.array([0.0, 0.0, 1.0]))
+        values = random.choice([0.0, np.pi / 2, -np.pi, 1e-9, 2.0, 1e5], (3, 3))
+        noise = random.choice([1e-14, 1e-2, 1e5], (3, 1, 3)) * np.eye(3)
+        scans.append(replace(source.exact(step / 30, []), values=values, covariances=noise))
+    tracks = [
+        track
+        for each in run(tracker_of(filter=filter, particles=50), scans)
+        for track in each.tracks
+    ]
+    assert all(np.isfinite(t.position).all() and np.isfinite(t.covariance).all() for t in tracks)
+
+
+def test_a_moving_sensor_leaves_a_still_person_still():
+    transforms, scans = TransformBuffer(), []
+    for time in np.arange(0, 2, 0.1):
+        pose = Pose.from_rpy((0.5 * time, 0, 0), (0, 0, time))
+        transforms.add(Transform(time, "room", "base", pose))
+        offset = PERSON - pose.translation
+        rates = np.array([[-0.5 * offset[0] / np.linalg.norm(offset), 0.05**2]])
+        scan = replace(FAST, pose=pose).exact(time, PERSON)
+        scans.append(replace(scan, mount=Mount("base"), range_rates=rates))
+    (track,) = run(tracker_of(FAST, transforms=transforms), scans)[-1].tracks
+    assert track.position == pytest.approx(PERSON, abs=0.02)
+    assert track.velocity == pytest.approx([0, 0, 0], abs=0.02)
+
+
+def test_a_missing_transform_names_both_frames_and_the_rest_carries_on():
+    lost = [replace(scan, mount=Mount("mast")) for scan in stream(SLOW, 0.5)]
+    tracker = tracker_of(FAST, SLOW)
+    assert labels_of(run(tracker, in_order(lost + stream(FAST, 0.1)))) == {1}
+    assert tracker.health.drops == {"scans without a transform": 4}
+    assert "from 'mast' to 'room'" in tracker.health.warnings[0]
+
+
+def test_two_arrays_triangulate():
+    other = replace(ARRAY, name="other", pose=Pose.from_rpy((0, 2, 0)))
+    scans = in_order(stream(ARRAY, 0.1) + stream(other, 0.1))
+    (track,) = run(tracker_of(ARRAY, other), scans)[-1].tracks
+    assert track.position == pytest.approx(PERSON, abs=0.15)
+
+
+def test_a_voice_bent_by_echoes_stays_with_its_owner():
+    radar = Source("radar", modality=Modality.RADAR)
+    array = replace(ARRAY, axis=np.array([0.0, 0.0, 1.0]))
+    bent = [
+        replace(scan, values=np.add(scan.values, (0.03, 0.3, 0)))
+        for scan in stream(array, 0.1, end=6)
+    ]
+    track_sets = run(tracker_of(array, radar), in_order(bent + stream(radar, 0.1, end=6)))
+    assert labels_of(track_sets) == {1}
+    assert track_sets[-1].tracks[0].speaking
+
+
+def test_a_short_reflection_of_a_voice_is_nobody():
+    scans = [
+        ARRAY.exact(step * 0.128, [PERSON, [-2, 0, 0]] if step in (10, 11) else PERSON)
+        for step in range(20)
+    ]
+    assert labels_of(run(tracker_of(ARRAY), scans)) == {1}
+
+
+def test_pixels_of_an_unknown_camera_do_not_end_tracking_in_the_room():
+    scans = in_order(stream(FAST, 0.1) + stream(Source("stray", Kind.PIXEL), 0.5, 1.01))
+    tracker = tracker_of(FAST)
+    assert run(tracker, scans)[-1].frame == "room"
+    assert tracker.health.drops == {"scans of another image": 2}
+
+
+def test_the_angular_penalty_is_the_determinant_of_the_azimuths_gradients():
+    point, sensors = np.array([2.0, 1.0, 0.0]), np.array([[0.0, 0.0, 0.0], [0.5, 3.0, 0.0]])
+
+    def azimuths(at):
+        return np.arctan2(*(at - sensors).T[1::-1])
+
+    gradients = [(azimuths(point + step) - azimuths(point)) / 1e-6 for step in 1e-6 * np.eye(2, 3)]
+    assert angular_penalty(point, *sensors) == pytest.approx(abs(np.linalg.det(gradients)), 1e-4)
+
+
+def test_birth_places_come_in_threes():
+    with pytest.raises(InputError, match="x, y, z of each"):
+        TrackerSettings(birth_places=(1.0, 2.0))
