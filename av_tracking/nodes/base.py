@@ -4,7 +4,7 @@ import math
 import shlex
 import time
 import traceback
-from collections.abc import Callable, Collection, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any, ClassVar
@@ -95,14 +95,32 @@ class BaseNode(Node):
         topic: Topic,
         receive: Callable[[Any], None],
         *,
-        expected: bool = False,
+        urgent: bool = True,
         shed: bool = True,
+        **options: Any,
     ) -> None:
-        """Inputs are served in the order of these calls, so listen first to what others need."""
+        """A message that is not ``urgent`` waits for one that is, or for the next tick.
+
+        Inputs are served in the order of these calls, so listen first to what the others need.
+        """
+        wake = self.poll if urgent else None
         backlog = self._backlog if shed else lambda: math.inf
-        self._subscribe(
-            topic.name, [topic.type], receive, backlog, latched=topic.latched, expected=expected
+        self.inputs.append(
+            Input(
+                self,
+                topic.name,
+                [topic.type],
+                receive,
+                wake,
+                backlog,
+                latched=topic.latched,
+                **options,
+            )
         )
+
+    def follow(self, topic: Topic, receive: Callable[[Any], None]) -> None:
+        """Listen to a state, such as TF: none of it is urgent, and none may be lost."""
+        self.listen(topic, receive, urgent=False, shed=False)
 
     def listen_to_sensor(
         self,
@@ -118,16 +136,19 @@ class BaseNode(Node):
                 receive(reading)
 
         if info := topics.info_type(sensor):
-            self.listen(Topic(topics.info_topic(sensor), info, True), lambda m: decode(m, info))
+            self.follow(Topic(topics.info_topic(sensor), info, True), lambda m: decode(m, info))
         images = isinstance(sensor, Camera) and not self.job.replay
-        data: Input = self._subscribe(
+        data: Input = Input(
+            self,
             topics.data_topic(sensor),
             topics.data_types(sensor),
             lambda message: None if skips(message) else decode(message, data.type),
+            self.poll,
             (lambda: 0.0) if images else self._backlog,
             depth=LARGE_DEPTH if images else DEPTH,
             expected=True,
         )
+        self.inputs.append(data)
 
     def poll(self) -> None:
         """Serve every message that is waiting."""
@@ -169,6 +190,7 @@ class BaseNode(Node):
 
     def tick(self) -> None:
         self.connect()
+        self.poll()
         if time.monotonic() - self._reported > REPORT - TICK / 2:
             self.report()
 
@@ -194,17 +216,6 @@ class BaseNode(Node):
 
     def _backlog(self) -> float:
         return math.inf if self.job.replay else self._common.current.backlog
-
-    def _subscribe(
-        self,
-        topic: str,
-        types: Collection[str],
-        receive: Callable[[Any], None],
-        backlog: Callable[[], float],
-        **options: Any,
-    ) -> Input:
-        self.inputs.append(Input(self, topic, types, receive, self.poll, backlog, **options))
-        return self.inputs[-1]
 
     def _read_job(self) -> Job:
         path = declare_text(self, "rig", "The YAML file of the sensors.")

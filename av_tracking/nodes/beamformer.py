@@ -18,8 +18,8 @@ class BeamformerNode(StageNode):
         self._active = self.output(messages.ACTIVE_VOICE)
         if self.sensors[0].pose is None:
             self.listen_to_tf()
-        self.listen(messages.IDENTITIES, self._people.receive, shed=False)
-        self.listen_to_tracks()
+        self.follow(messages.IDENTITIES, self._people.receive)
+        self.listen_to_tracks(urgent=False)
         self.listen_to_sensor(self.sensors[0], self.feed)
 
     def publish(self, voice: Voice) -> None:

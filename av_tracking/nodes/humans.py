@@ -32,24 +32,26 @@ def hri_installed() -> bool:
 
 
 class _Human:
-    """The topics under one id. Each appears with its first value."""
+    """The topics under one id. Each appears when it is first used."""
 
     def __init__(self, node: BaseNode, folder: str) -> None:
         self._node, self._folder = node, folder
         self._outputs: dict[str, Output] = {}
         self._latched: dict[str, object] = {}
 
-    def say(self, leaf: str, value: object) -> None:
+    def output(self, leaf: str) -> Output:
         if leaf not in self._outputs:
             topic = Topic(f"{self._folder}/{leaf}", _TYPES[leaf], leaf in _LATCHED)
-            self._outputs[leaf] = Output(
-                self._node, topic, self._node.now, 1 if topic.latched else 50
-            )
+            depth = 1 if topic.latched else 50
+            self._outputs[leaf] = Output(self._node, topic, self._node.now, depth)
+        return self._outputs[leaf]
+
+    def say(self, leaf: str, value: object) -> None:
         if leaf in _LATCHED:
             if self._latched.get(leaf) == value:
                 return
             self._latched[leaf] = value
-        self._outputs[leaf].publish(make(_TYPES[leaf], data=value))
+        self.output(leaf).publish(make(_TYPES[leaf], data=value))
 
     def close(self) -> None:
         for output in self._outputs.values():
@@ -72,7 +74,10 @@ class Humans:
     def update(self, tracks: TrackSet) -> None:
         voices = {voice_id(track.label): track for track in tracks.tracks}
         for name, track in voices.items():
-            self._touch(self._voices, "voices", name).say("is_speaking", track.speaking)
+            voice = self._touch(self._voices, "voices", name)
+            voice.say("is_speaking", track.speaking)
+            if self._has_audio:
+                voice.output("audio")
         _keep(self._voices, voices)
 
         present = by_person(tracks)
@@ -92,9 +97,13 @@ class Humans:
         for output, ids in zip(self._lists, lists, strict=True):
             output.publish(make(_IDS, header=header, ids=ids))
 
+    def heard(self) -> bool:
+        """Whether anyone subscribes to a voice's audio."""
+        return self._has_audio and any(v.output("audio").subscribers for v in self._voices.values())
+
     def speak(self, message: Any) -> None:
         """Pass a Voice message on as 16-bit samples."""
-        if self._has_audio and (voice := self._voices.get(voice_id(message.label))):
+        if voice := self._voices.get(voice_id(message.label)):
             samples = np.clip(layouts.decode_voice(message).samples, -1, 1) * 32767
             voice.say("audio", samples.round().astype("<i2").view(np.uint8))
 

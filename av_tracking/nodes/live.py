@@ -49,7 +49,6 @@ def listen(rig: Rig, overrides: Mapping[str, Any], out: Path | None) -> Written:
     """Work on the rig's topics until Ctrl-C."""
     with ros_session([]) as session:
         recorder = _start(session, rig, overrides, out)
-        session.nodes[-1].get_logger().info("running; stop with Ctrl-C")
         session.spin()
         return _finish(session, _Lockstep(session), recorder)
 
@@ -139,6 +138,7 @@ def _start(
 
 
 def _finish(session: Session, lockstep: _Lockstep, recorder: RecorderNode | None) -> Written:
+    lockstep.settle()
     for node in session.nodes:
         node.finish()
         node.report()

@@ -4,6 +4,7 @@ import time
 from collections.abc import Callable, Collection, Iterator
 from typing import Any, NamedTuple
 
+from rclpy.callback_groups import CallbackGroup
 from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from rclpy.serialization import deserialize_message
@@ -19,6 +20,23 @@ except ImportError:  # Humble
 
 DEPTH = 400  # messages that DDS holds for a topic; the most that Fast DDS allows by default
 LARGE_DEPTH = 10  # the same for images
+KEPT = 2  # newest messages that are served even in overload, as jitter alone makes pairs
+
+
+class _Unwatched(CallbackGroup):
+    """The executor never waits for its members, which saves it a third of a millisecond each."""
+
+    def can_execute(self, entity: object) -> bool:
+        return False
+
+
+def _resolved(node: Node, topic: str) -> str:
+    try:
+        return str(node.resolve_topic_name(topic))
+    except RuntimeError:
+        raise InputError(
+            f"{topic!r} is no valid topic name; use letters, digits, _ and / in the rig"
+        ) from None
 
 
 class _Terms(NamedTuple):
@@ -41,7 +59,8 @@ class Input:
     It is reliable, which large messages need, unless a publisher is best-effort; ``latched`` asks
     for earlier messages too, if the publishers keep them. Messages are taken serialized, so that
     a skipped one costs nothing and a damaged one can be counted. Overload is shed after
-    ``backlog()`` seconds. ``expected`` says that silence is a fault.
+    ``backlog()`` seconds. Without ``wake``, messages wait until they are taken; unless they are
+    ``wanted()`` then, they are only counted. ``expected`` says that silence is a fault.
     """
 
     def __init__(
@@ -50,20 +69,21 @@ class Input:
         topic: str,
         types: Collection[str],
         receive: Callable[[Any], None],
-        wake: Callable[[], None],
+        wake: Callable[[], None] | None,
         backlog: Callable[[], float],
         *,
         depth: int = DEPTH,
         latched: bool = False,
         expected: bool = False,
+        wanted: Callable[[], bool] = lambda: True,
     ) -> None:
-        self.topic: str = node.resolve_topic_name(topic)
+        self.topic = _resolved(node, topic)
         self.receive, self.expected = receive, expected
         self.count = 0
         self.last_heard = time.monotonic()
         self._terms = _Terms("")
         self._node, self._types, self._wake, self._backlog = node, types, wake, backlog
-        self._name, self._depth, self._latched = topic, depth, latched
+        self._name, self._depth, self._latched, self._wanted = topic, depth, latched, wanted
         self._subscription: Any = None
         self._waiting: list[bytes] = []
         if len(types) == 1 and not latched:
@@ -109,6 +129,8 @@ class Input:
             return
         self.count += len(batch)
         self.last_heard = time.monotonic()
+        if not self._wanted():
+            return
         if len(batch) >= self._depth and not self._latched:
             health.drop("overflowing queues")
         for data in self._in_time(batch, health):
@@ -121,30 +143,36 @@ class Input:
 
     def _in_time(self, batch: list[bytes], health: Health) -> Iterator[bytes]:
         deadline = self.last_heard + self._backlog()
-        for done, data in enumerate(batch[:-1]):
+        for done, data in enumerate(batch[:-KEPT]):
             if time.monotonic() >= deadline:
-                health.drop("messages in overload", len(batch) - 1 - done)
+                health.drop("messages in overload", len(batch) - KEPT - done)
                 break
             yield data
-        yield batch[-1]
+        yield from batch[-KEPT:]
 
     def _subscribe(self, terms: _Terms) -> None:
         message = message_class(terms.type)
         if self._subscription is not None:
             self._node.destroy_subscription(self._subscription)
-        self._terms, self._waiting = terms, []
-        self._subscription = self._node.create_subscription(
-            message,
-            self._name,
-            self._arrive,
-            terms.profile(self._depth),
-            event_callbacks=SubscriptionEventCallbacks(use_default_callbacks=False),
-            raw=True,
-        )
+        self._subscription, self._terms, self._waiting = None, _Terms(""), []
+        try:
+            self._subscription = self._node.create_subscription(
+                message,
+                self._name,
+                self._arrive,
+                terms.profile(self._depth),
+                callback_group=None if self._wake else _Unwatched(),
+                event_callbacks=SubscriptionEventCallbacks(use_default_callbacks=False),
+                raw=True,
+            )
+        except RuntimeError:  # another node of this process may still hold the topic's old type
+            raise InputError(f"cannot subscribe to {self.topic} as {terms.type} yet") from None
+        self._terms = terms
 
     def _arrive(self, data: bytes) -> None:
         self._waiting.append(data)
-        self._wake()
+        if self._wake:
+            self._wake()
 
 
 class Output:
@@ -153,13 +181,13 @@ class Output:
     def __init__(
         self, node: Node, topic: Topic, now: Callable[[], float], depth: int = DEPTH
     ) -> None:
+        self.topic = _resolved(node, topic.name)
         # Every event callback is one more thing that the executor waits on, for each message.
         events = PublisherEventCallbacks(use_default_callbacks=False)
         profile = _Terms(topic.type, latched=topic.latched).profile(depth)
         self.publisher = node.create_publisher(
             message_class(topic.type), topic.name, profile, event_callbacks=events
         )
-        self.topic: str = self.publisher.topic_name
         self.count = 0
         self.latency: float | None = None  # the greatest since it was last cleared
         self._now = now

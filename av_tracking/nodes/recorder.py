@@ -25,7 +25,7 @@ LEAP = 600.0  # seconds forward from which time has jumped; a WAV would be as mu
 
 
 class RecorderNode(BaseNode):
-    """One set of results has one timeline. After a jump in time the next goes in ``part-2``."""
+    """One set of results has one timeline. After a jump, the next goes in ``after-jump-1``."""
 
     executable = "recorder"
 
@@ -39,12 +39,10 @@ class RecorderNode(BaseNode):
         self._writer: results.ResultWriter | None = None
         self._newest = 0.0
         self._staging = ExitStack()
-        self.listen(messages.DIAGNOSTICS, self._note)
-        self.listen(messages.TRACKS, self._follow, expected=True, shed=False)
-        self.listen(messages.VOICES, lambda m: self._add(layouts.decode_voice(m)), shed=False)
-        self.listen(
-            messages.IDENTITIES, lambda m: self._add(layouts.decode_identity(m)), shed=False
-        )
+        self.follow(messages.DIAGNOSTICS, self._note)
+        self.listen(messages.TRACKS, self._add_tracks, expected=True, shed=False)
+        self.follow(messages.VOICES, lambda m: self._add(layouts.decode_voice(m)))
+        self.follow(messages.IDENTITIES, lambda m: self._add(layouts.decode_identity(m)))
         for stage in self._stages:
             if stage.executable == "beamformer":
                 self.listen_to_sensor(self.rig.sensors[stage.sensors[0]], self._measure)
@@ -85,11 +83,11 @@ class RecorderNode(BaseNode):
     def _stage_folder(self) -> None:
         self._target = Path(self.settings.out).expanduser()
         if self.written:
-            self._target /= f"part-{len(self.written) + 1}"
-        replaced = [*results.FILES, "part-[0-9]*"]
+            self._target /= f"after-jump-{len(self.written)}"
+        replaced = [*results.FILES, "after-jump-[0-9]*"]
         self._folder = self._staging.enter_context(staged_folder(self._target, replaced))
 
-    def _follow(self, message: Any) -> None:
+    def _add_tracks(self, message: Any) -> None:
         tracks = layouts.decode_tracks(message)
         jumped, admitted = self._jumps.admit("", tracks.time, tracks)
         if self._writer and (jumped or self._leaps(tracks.time)):

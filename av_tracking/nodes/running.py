@@ -1,5 +1,6 @@
 """The life of a process: start ROS, run until Ctrl-C, finish, and exit without a traceback."""
 
+import gc
 import signal
 import sys
 import time
@@ -8,7 +9,6 @@ from contextlib import contextmanager
 from typing import TypeVar
 
 import rclpy
-from rclpy.exceptions import NameValidationException
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.signals import SignalHandlerOptions
 
@@ -40,6 +40,9 @@ class Session:
         self.stopping = True
 
     def spin(self) -> None:
+        # rclpy's first log line takes a tenth of a second, which is best spent now.
+        self.nodes[-1].get_logger().info("running; stop with Ctrl-C")
+        gc.freeze()  # or every full collection would walk all that was imported, as input waits
         while not self.stopping:
             self.executor.spin_once()  # every node's tick ends the wait
 
@@ -61,9 +64,6 @@ def ros_session(arguments: Sequence[str]) -> Iterator[Session]:
         signal.signal(number, session.stop)
     try:
         yield session
-    except NameValidationException as error:
-        reason = " ".join(str(error).rstrip("^ \n").split())
-        raise InputError(f"{reason}; correct the topic in the rig") from None
     finally:
         for number in _SIGNALS:  # launch repeats a terminal's Ctrl-C
             signal.signal(number, signal.SIG_IGN)
@@ -80,6 +80,7 @@ def run(kind: type[N], work: Callable[[N, Session], None] = lambda _, s: s.spin(
             node = kind()
             session.add(node)
             work(node, session)
+            node.poll()
             node.finish()
             node.report()
     except (InputError, OSError) as error:

@@ -12,7 +12,7 @@ class NodeSettings(Settings):
     backlog: float = setting(
         0.5,
         "Longest that a node works on waiting messages before it skips to the newest. "
-        "Images always skip to the newest.",
+        "Images always skip at once.",
         unit="s",
         range=(0.01, 3600),
         live=True,

@@ -42,11 +42,14 @@ class StageNode(BaseNode):
         raise NotImplementedError
 
     def listen_to_tf(self) -> None:
-        self.listen(messages.TF_STATIC, lambda tf: self._add_transforms(tf, True), shed=False)
-        self.listen(messages.TF, lambda tf: self._add_transforms(tf, False), shed=False)
+        self.follow(messages.TF_STATIC, lambda tf: self._add_transforms(tf, static=True))
+        self.follow(messages.TF, lambda tf: self._add_transforms(tf, static=False))
 
-    def listen_to_tracks(self) -> None:
-        self.listen(messages.TRACKS, lambda m: self.feed(layouts.decode_tracks(m)), expected=True)
+    def listen_to_tracks(self, urgent: bool) -> None:
+        def receive(message: Any) -> None:
+            self.feed(layouts.decode_tracks(message))
+
+        self.listen(messages.TRACKS, receive, urgent=urgent, expected=True)
 
     def feed(self, item: object) -> None:
         items = [item]

@@ -22,7 +22,7 @@ class TrackerNode(StageNode):
         self._heard = dict.fromkeys(self.job.plan.sensors, time.monotonic())
         self._tracks = self.output(messages.TRACKS)
         self.listen_to_tf()
-        self.listen(messages.IDENTITIES, self._people.receive, shed=False)
+        self.follow(messages.IDENTITIES, self._people.receive)
         self.listen(messages.MEASUREMENTS, self._receive)
 
     def publish(self, tracks: TrackSet) -> None:

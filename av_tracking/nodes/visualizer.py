@@ -36,16 +36,21 @@ class VisualizerNode(BaseNode):
         # Two robots share /tf, so each puts its namespace before its people's frames.
         self._prefix = f"{self.get_namespace()}/".lstrip("/")
         self._humans = Humans(self) if hri_installed() else None
-        self.listen(messages.MEASUREMENTS, self._note)
+        self.listen(messages.MEASUREMENTS, self._note, urgent=False, wanted=self._watched)
         self.listen(messages.TRACKS, self._show, expected=True)
         if self._humans:
-            self.listen(messages.VOICES, self._humans.speak)
+            self.listen(
+                messages.VOICES, self._humans.speak, urgent=False, wanted=self._humans.heard
+            )
 
     def finish(self) -> None:
         nobody = TrackSet(self.now(), self.rig.frame, ())
         self._markers.publish(self._picture.draw(nobody, [], 0))
         if self._humans:
             self._humans.update(nobody)
+
+    def _watched(self) -> bool:
+        return self._markers.subscribers > 0
 
     def _note(self, message: Any) -> None:
         self._scans.pop(message.sensor, None)
@@ -64,7 +69,7 @@ class VisualizerNode(BaseNode):
             self._tf.publish(layouts.encode_transforms(make, self._frames(tracks)))
         if self._humans:
             self._humans.update(tracks)
-        if self._markers.subscribers:
+        if self._watched():
             markers = self._picture.draw(tracks, self._fresh(tracks.time), self.settings.trail)
             self._markers.publish(markers, tracks.time)
 

@@ -14,8 +14,8 @@ class VoiceIdentifierNode(StageNode):
 
     def wire(self) -> None:
         self._identities = self.output(messages.IDENTITIES)
-        self.listen_to_tracks()
-        self.listen(messages.VOICES, lambda message: self.feed(layouts.decode_voice(message)))
+        self.listen_to_tracks(urgent=True)
+        self.listen(messages.VOICES, lambda m: self.feed(layouts.decode_voice(m)), urgent=False)
 
     def publish(self, identity: Identity) -> None:
         self.ids.use(identity.person)

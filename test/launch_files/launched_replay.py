@@ -42,4 +42,4 @@ class TestShutdown(unittest.TestCase):
     def test_results(self):
         assert json.loads(Path("out/summary.json").read_text())["people"]
         assert soundfile.read("out/speaker_1.wav")[0].std() > 0.005
-        assert Path("out/part-2/report.html").exists()
+        assert Path("out/after-jump-1/report.html").exists()

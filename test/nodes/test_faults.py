@@ -9,13 +9,16 @@ from pathlib import Path
 import cv2
 import numpy as np
 import pytest
+import soundfile
 from support import ros, senders
 from support.senders import START, labels
 
 from av_tracking.model.geometry import Pose
+from av_tracking.model.tracks import Voice
 from av_tracking.model.transforms import Transform
 from av_tracking.nodes.messages import (
     ACTIVE_VOICE,
+    IDENTITIES,
     MEASUREMENTS,
     TF,
     TF_STATIC,
@@ -25,6 +28,8 @@ from av_tracking.nodes.messages import (
     make,
 )
 from av_tracking.recordings import audio_messages, images, layouts
+from av_tracking.separation.identifier import unavailable
+from av_tracking.separation.settings import VoiceIdentifierSettings
 
 AUDIO = Topic("array/audio", audio_messages.OURS)
 
@@ -116,6 +121,32 @@ def test_a_respawned_tracker_reuses_no_label(graph):
     )
     assert len(earlier) == 2
     assert not earlier & labels(each for each in tracking.tracks if each.time > START + 2.5)
+
+
+def test_a_respawned_identifier_reuses_no_person(graph, scene):
+    if reason := unavailable(VoiceIdentifierSettings()):
+        pytest.skip(reason)
+    speech, rate = soundfile.read(scene / "voice_1.wav", start=8000, frames=64_000)
+    pieces, identities = speech.reshape(40, -1), graph.collect(IDENTITIES)
+    tracks, voices = graph.publisher(TRACKS, 0), graph.publisher(VOICES, 0)
+    steps = itertools.count()
+
+    def identify(label):
+        def talk():
+            step = next(steps)
+            stamp = START + step / 10
+            tracks.publish(senders.tracks(stamp, senders.track(label, speaking=True)))
+            voice = Voice(label, stamp, rate, pieces[step % len(pieces)])
+            voices.publish(layouts.encode_voice(make, voice, "base"))
+
+        process = graph.start("voice_identifier", rig=scene / "rig.yaml", backlog=3600)
+        graph.until(lambda: any(each.label == label and each.person for each in identities), talk)
+        return process
+
+    graph.kill(identify(1))
+    identify(2)
+    first, second = ({each.person for each in identities if each.label == n} - {0} for n in (1, 2))
+    assert max(first) < min(second)
 
 
 def test_a_missing_transform_names_both_frames_until_tf_brings_it(graph):
@@ -263,11 +294,14 @@ def test_ctrl_c_while_a_node_is_still_importing_is_quiet(graph):
     [
         ("tracker", {"hold": -1}, "tracker.hold: -1 is out of range"),
         ("radar_adapter", {}, "one of: left, right"),
+        ("radar_adapter", {"sensor": "right"}, "'no way' is no valid topic name"),
         ("beamformer", {}, "has no use for this node"),
     ],
 )
 def test_a_node_that_cannot_start_says_why_in_one_line(graph, node, parameters, words):
-    rig = senders.write_rig(graph.folder, left=senders.RADAR, right=senders.RADAR)
+    rig = senders.write_rig(
+        graph.folder, left=senders.RADAR, right=senders.RADAR | {"topic": "no way"}
+    )
     process = graph.run(*ros.node_command(node, rig=rig, **parameters))
     assert graph.wait(process) == 1
     (line,) = process.log.splitlines()

@@ -53,7 +53,7 @@ def test_ctrl_c_leaves_valid_results_and_a_jump_in_time_starts_a_second_part(gra
         graph.until(lambda: voices)
     graph.stop(live)
 
-    for folder in (out, out / "part-2"):
+    for folder in (out, out / "after-jump-1"):
         samples, rate = soundfile.read(folder / "speaker_1.wav")
         assert 3 < len(samples) / rate <= 4
         assert samples.std() > 0.005

@@ -147,12 +147,14 @@ class Probe:
     def call(self, kind, service, **request):
         client = self.node.create_client(kind, service)
         self.until(client.service_is_ready)
-        # A server may not yet know the client, and then its answer is lost; so ask until one comes.
-        futures = []
-        answer = self.until(
-            lambda: next((future for future in futures if future.done()), None),
-            lambda: futures.append(client.call_async(kind.Request(**request))),
-        )
+        futures, started = [], time.monotonic()
+
+        def ask():
+            """A server that does not yet know the client loses its answer, so ask again."""
+            if time.monotonic() - started >= len(futures):
+                futures.append(client.call_async(kind.Request(**request)))
+
+        answer = self.until(lambda: next((each for each in futures if each.done()), None), ask)
         self.node.destroy_client(client)
         return answer.result()
 
@@ -181,6 +183,8 @@ class Graph(Probe):
         super().__init__(domain)
         self.folder = folder
         self.environment = os.environ | {"ROS_DOMAIN_ID": str(domain), "ROS_HOME": str(folder)}
+        # Messages check their fields' types only on request now, but always on Humble.
+        self.environment["ROS_PYTHON_CHECK_FIELDS"] = "1"
         self._processes = []
         self._started = 0
 

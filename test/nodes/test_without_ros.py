@@ -1,0 +1,61 @@
+"""The parts of the nodes that need no ROS."""
+
+from pathlib import Path
+
+import pytest
+import yaml
+
+from av_tracking import graph
+from av_tracking.model.health import Health
+from av_tracking.nodes import drivers, plans
+from av_tracking.nodes.counter import Counter
+from av_tracking.nodes.jumps import JumpDetector
+from av_tracking.nodes.settings import VisualizerSettings
+from av_tracking.recordings.rig_file import load_rig
+
+CONFIG = Path(__file__).parents[2] / "config"
+RIGS = sorted(path for path in CONFIG.glob("*.yaml") if path.name != "params.yaml")
+
+
+def admit(stamps):
+    """What comes out for these (source, time) pairs, with ``None`` for each fresh start."""
+    health, passed = Health(), []
+    jumps = JumpDetector(health)
+    for source, time in stamps:
+        jumped, items = jumps.admit(source, time, time)
+        passed += [None] * jumped + items
+    return passed, health.drops
+
+
+def test_a_jump_back_starts_over_once_and_loses_nothing():
+    stamps = [("a", 9.0), ("b", 9.1), ("a", 0.0), ("b", 0.05), ("a", 0.1), ("a", 0.2), ("b", 0.25)]
+    assert admit(stamps) == ([9.0, 9.1, None, 0.0, 0.05, 0.1, 0.2, 0.25], {})
+
+
+def test_stragglers_and_a_sensor_on_another_clock_start_nothing_over():
+    stamps = [("a", 9.0), ("a", 2.0), ("a", 2.1), ("a", 9.1), ("b", 1.0), ("b", 1.1), ("b", 1.2)]
+    assert admit(stamps) == ([9.0, 9.1, 1.0, 1.1, 1.2], {"late messages": 2})
+
+
+def test_a_counter_that_cannot_be_kept_warns_and_counts_on(tmp_path):
+    (tmp_path / "file").touch()
+    counter = Counter(tmp_path / "file/tracker.next", health := Health())
+    counter.use(4)
+    assert counter.next == 5
+    assert "ROS_HOME" in health.warnings[0]
+
+
+@pytest.mark.parametrize("path", RIGS, ids=lambda path: path.stem)
+def test_example_rigs_plan_and_start_every_sensor(path):
+    rig = load_rig(path)
+    assert plans.tracking(rig, {}, Health())
+    captured = {plan.sensors[0] for plan in plans.captures(rig)}
+    for sensor in rig.sensors.values():
+        assert drivers.package(sensor)
+        assert sensor.name in captured or drivers.processes(sensor, "", Path())
+
+
+def test_the_example_parameters_are_settings():
+    kinds = graph.SETTINGS | {VisualizerSettings.section: VisualizerSettings}
+    for node, block in yaml.safe_load((CONFIG / "params.yaml").read_text()).items():
+        assert kinds[node.removeprefix("/**/")]().updated(block["ros__parameters"])
