@@ -91,7 +91,8 @@ class Aperture:
 
 
 def squared_norms(vectors: Array) -> Array:
-    return np.asarray(np.einsum("...i,...i", vectors, vectors))
+    """Along the last axis, over which a product is far quicker than a sum when it is short."""
+    return np.asarray((vectors * vectors) @ np.ones(vectors.shape[-1], vectors.dtype))
 
 
 def _height(points: Array) -> Array:

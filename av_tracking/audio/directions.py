@@ -1,6 +1,9 @@
 """Directions of simultaneous talkers from one compact array."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
+from contextlib import suppress
 
 import numpy as np
 from scipy.spatial.distance import pdist
@@ -46,6 +49,9 @@ class DirectionLocalizer(Localizer):
         (self._array,) = arrays
         self._monitor = MicrophoneMonitor(self._array, health)
         self._detector = SpeechDetector()
+        self._listener: _Listener | None = None
+        with suppress(InputError):  # it is raised again by audio; ready bearings need no listener
+            self._listener = self._new_listener()
         self._restart()
 
     def process(self, sensor: str, signal: Signal) -> list[Scan]:
@@ -66,7 +72,10 @@ class DirectionLocalizer(Localizer):
         channels = len(self._array.microphones)
         self._stft = Stft(FRAME, HOP, channels, root_hann(FRAME) ** 2)
         self._pending = np.empty((0, channels), np.float32)
-        self._listener: _Listener | None = None
+
+    def _new_listener(self) -> _Listener:
+        voter = _voter(self._array, self._monitor.alive, self.settings.method)
+        return _Listener(voter, (self._array.pose or Pose()).rotation[2], self._detector)
 
     def _scan(self, samples: Array, time: float, mount: Mount) -> Scan | None:
         """None if too few microphones work, so that the array counts as absent, not as quiet."""
@@ -76,10 +85,7 @@ class DirectionLocalizer(Localizer):
         channels = self._monitor.alive.nonzero()[0]
         if len(channels) < 2:
             return None
-        if self._listener is None:
-            voter = _voter(self._array, channels, self.settings.method)
-            up = (self._array.pose or Pose()).rotation[2]
-            self._listener = _Listener(voter, up, self._detector)
+        self._listener = self._listener or self._new_listener()
         spectra = frames.swapaxes(0, 1)[BAND].take(channels, axis=2)
         peaks, aperture = self._listener.listen(spectra, self.settings), self._listener.aperture
         return Scan(
@@ -103,31 +109,34 @@ class _Listener:
     def __init__(self, voter: Voter, up: Array, detector: SpeechDetector) -> None:
         self.aperture, self._voter = voter.aperture, voter
         self._salience = Salience(voter.fragility)
-        self._finder = PeakFinder(voter.aperture, voter.spread, up)
+        self._finder = PeakFinder(voter, up)
         self._activity = DirectionalActivity(voter, detector)
 
     def listen(self, spectra: Array, settings: AudioLocalizerSettings) -> Peaks:
         """The sources to report in one look's spectra (bins, frames, channels)."""
         power = squared_norms(spectra[: len(self._voter.fragility)].view(np.float32))
-        salience = self._salience.weigh(power, steady_sounds=not settings.speech_only)
-        peaks = self._finder.find(*self._voter.vote(spectra, salience), self._activity.noises)
+        any_sound = not settings.speech_only
+        votes = self._voter.vote(spectra, self._salience.weigh(power, steady_sounds=any_sound))
+        peaks = self._finder.find(
+            *votes, [] if any_sound else self._activity.noises, strict=any_sound
+        )
         wanted = ~excluded(self.aperture, peaks.directions, settings.excluded_sectors)
         if settings.speech_only:
             wanted = self._activity.speech(spectra, peaks.points, wanted)
         return peaks[wanted.nonzero()[0][: settings.max_sources]]
 
 
-def _voter(array: MicrophoneArray, channels: Array, method: str) -> Voter:
+def _voter(array: MicrophoneArray, alive: Array, method: str) -> Voter:
     if method == ("srp" if array.ambisonics else "intensity"):
         kind = "ambisonic channels" if array.ambisonics else "spaced microphones"
         raise InputError(f"{array}: method {method} does not work on {kind}; use method auto")
     if array.ambisonics:
         return IntensityVoter(array.ambisonics)
-    width = pdist(array.microphones[channels]).max()
+    width = pdist(array.microphones[alive]).max(initial=0)
     if not _NARROWEST <= width <= _WIDEST:
         raise InputError(
             f"{array}: its microphones span {width:.3g} m, and directions need {_NARROWEST} to "
             f"{_WIDEST:g} m; give their positions in metres"
             + (", or use method near_field" if width > _WIDEST else "")
         )
-    return SrpVoter(array.microphones[channels])
+    return SrpVoter(array.microphones[alive])

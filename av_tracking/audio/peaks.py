@@ -8,14 +8,14 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from av_tracking.audio.aperture import Aperture, squared_norms
-from av_tracking.audio.votes import PERIOD
+from av_tracking.audio.aperture import squared_norms
+from av_tracking.audio.votes import PERIOD, Voter
 from av_tracking.model.geometry import Array
 
-_SPHERE = Aperture(np.zeros(3), np.eye(3), 3)
 _SHORT, _LONG = (math.exp(-PERIOD / seconds) for seconds in (0.3, 1.5))  # memory left after a look
 _LASTING = 0.3  # weight of the long memory in where peaks are looked for
 _SAME_AZIMUTH = math.radians(15)  # the lower of two such peaks is the floor's or ceiling's echo
+_CHANCE = 3.0  # standard deviations
 _MAX_PEAKS = 8
 
 # In spreads; the map has a cell for each.
@@ -27,7 +27,7 @@ _VOTE_ERROR = 0.55  # the error of a peak of one vote
 _VERTICAL = {1: 3.5, 2: 5.5, 3: 2.7}  # by rank: times those errors, where floor and ceiling pull
 
 # In votes over the background, of which a clear talker gathers ten or so in a look.
-_VOTE = {1: 0.4, 2: 1.5, 3: 2.2}  # by rank: on a line, chance alone brings many votes together
+_VOTE = {1: 0.6, 2: 1.5, 3: 2.2}  # by rank: on a line, chance alone brings many votes together
 _FAINT = 0.1  # in this look, below which a source is silent
 _ECHO = 0.04  # of this look's highest peak, whose echoes scatter that much anywhere
 _LEADING = 0.3  # in this look, below which the highest peak does not yet lead
@@ -62,29 +62,35 @@ class PeakFinder:
     A peak's place is the mean of this look's votes under a kernel at the remembered summit.
     """
 
-    def __init__(self, aperture: Aperture, spread: float, up: Array) -> None:
-        self._aperture, self._spread, self._up = aperture, spread, up
+    def __init__(self, voter: Voter, up: Array) -> None:
+        aperture, spread = voter.aperture, voter.spread
+        self._aperture, self._spread, self._up = aperture, spread, up.astype(np.float32)
+        self._sensed_up = aperture.points(up).astype(np.float32)
         self._cells = self._warp(aperture.grid(spread))
         self._half_norms = (self._cells**2).sum(axis=1) / 2
         distances = cdist(self._cells, self._cells).astype(np.float32)
         kernel = np.exp(-np.minimum(distances**2 / 2, 30))
         ring = (distances > _SURROUND[0]) & (distances < _SURROUND[1])
         # Against what each would gather from sound that comes from everywhere alike.
-        diffuse = self._count(self._warp(aperture.points(_SPHERE.grid(0.05))), None) + 0.1
+        points, weights = voter.diffuse_votes()
+        diffuse = self._count(self._warp(points), weights) + 0.01
         surround = ring * ((diffuse @ kernel) / (diffuse @ ring))
         self._contrast = (kernel - surround).astype(np.float32)
+        self._variances = diffuse @ self._contrast**2 / diffuse.sum()
         near = distances < _SUMMIT
         order = np.argsort(distances, axis=1)[:, : near.sum(axis=1).max()]
         self._neighbours, self._near = order, np.take_along_axis(near, order, axis=1)
         self._recent, self._lasting, self._lead = np.zeros((3, len(self._cells)), np.float32)
 
-    def find(self, points: Array, weights: Array, noises: list[list[float]]) -> Peaks:
+    def find(self, points: Array, weights: Array, noises: list[list[float]], strict: bool) -> Peaks:
         """Take a look's votes: points (n, rank) and weights (n,).
 
-        Known ``noises`` are still found, but hardly keep the others from leading.
+        Known ``noises`` are still found, but hardly keep the others from leading. If ``strict``,
+        peaks must also stand above what chance makes of that many votes from all around.
         """
         votes, weights = self._warp(points), _VOTE[self._aperture.rank] * weights
-        excess = np.maximum(self._count(votes, weights) @ self._contrast, 0)
+        chance = _CHANCE * np.sqrt(weights @ weights * self._variances) if strict else 0
+        excess = np.maximum(self._count(votes, weights) @ self._contrast - chance, 0)
         standing = self._standing(noises)
         highest = (excess * standing).max()
         self._remember(excess, highest)
@@ -119,9 +125,9 @@ class PeakFinder:
     def _summits(self, excess: Array, least: float) -> tuple[Array, Array]:
         """The cells of the highest peaks that this look supports, and their places between them."""
         height = excess + self._recent + _LASTING * self._lasting
-        cells = np.flatnonzero(excess > least)
+        cells = (excess > least).nonzero()[0]
         around = height[self._neighbours[cells]] * self._near[cells]
-        order = np.flatnonzero(height[cells] >= around.max(axis=1))
+        order = (height[cells] >= around.max(axis=1)).nonzero()[0]
         order = order[np.argsort(-height[cells[order]])[:_MAX_PEAKS]]
         cells = cells[order]
         crest = (around[order] / height[cells, None]) ** 6  # only the very top counts
@@ -130,10 +136,14 @@ class PeakFinder:
 
     def _distinct(self, places: Array, directions: Array) -> Array:
         """Which peaks are neither the flank nor the vertical echo of a higher one."""
+        if len(places) < 2:
+            return np.ones(len(places), bool)
         same = cdist(places, places) < _APART
         if self._aperture.rank > 1:
             level = directions - (directions @ self._up)[:, None] * self._up
-            same |= cdist(level, level, "cosine") < 1 - np.cos(_SAME_AZIMUTH)
+            products = level @ level.T
+            lengths = np.sqrt(products.diagonal())
+            same |= products > math.cos(_SAME_AZIMUTH) * lengths * lengths[:, None]
         return np.asarray(same.cumsum(axis=1).diagonal() == 1)
 
     def _errors(self, directions: Array, mass: Array, scatter: Array) -> Array:
@@ -155,8 +165,8 @@ class PeakFinder:
         gathering.
         """
         if self._aperture.rank > 1:
-            up = self._aperture.points(self._up)
-            vertical = np.outer(points @ up, up)
+            up = self._sensed_up
+            vertical = (points @ up)[:, None] * up
             level = points - vertical
             if self._aperture.rank == 3 or up @ up < 0.5:
                 level *= 2 / (1 + np.sqrt(squared_norms(level))[:, None])
@@ -168,5 +178,5 @@ class PeakFinder:
         closeness -= self._half_norms
         return np.asarray(closeness.argmax(axis=1))
 
-    def _count(self, places: Array, weights: Array | None) -> Array:
+    def _count(self, places: Array, weights: Array) -> Array:
         return np.bincount(self._nearest(places), weights, len(self._cells)).astype(np.float32)

@@ -3,7 +3,6 @@
 from functools import reduce
 
 import numpy as np
-from scipy.ndimage import uniform_filter1d
 
 from av_tracking.audio.votes import PERIOD
 from av_tracking.model.geometry import Array
@@ -33,7 +32,9 @@ class Salience:
     def weigh(self, power: Array, steady_sounds: bool) -> Array:
         """Power (bins, frames) to weights in [0, 1); ``steady_sounds`` waives the floor."""
         self._levels[1:] = self._levels[:-1]
-        self._levels[0] = uniform_filter1d(power.sum(axis=1), 3) / power.shape[1]
+        level = power.sum(axis=1) / power.shape[1]
+        self._levels[0] = level
+        self._levels[0, 1:-1] = (level[:-2] + level[1:-1] + level[2:]) / 3
         noise = 0.0 if steady_sounds else self._levels.min(axis=0)[:, None]
         noise = np.maximum(noise, max(_DYNAMIC_RANGE * power.max(), _SILENCE), dtype=np.float32)
 

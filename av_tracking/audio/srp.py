@@ -44,14 +44,15 @@ class SteeredPower:
         self._parts = np.ascontiguousarray(self.responses.view(np.float32).swapaxes(1, 2))
 
     def __call__(self, phases: Array, where: Any = ...) -> Array:
-        """Unit complex64 spectra (bins, frames, microphones) to power (bins, frames, candidates).
+        """Unit spectra (bins, frames, microphones) to power (bins, frames, candidates).
 
         ``where`` indexes the bins and frames that are wanted.
         """
         # BLAS multiplies small real matrices twice as fast as complex ones.
-        bins, frames, _ = phases.shape
-        both = np.concatenate([phases, -1j * phases], axis=2).view(np.float32)
-        beams = both.reshape(bins, 2 * frames, -1) @ self._parts[:bins]
+        bins, frames, microphones = phases.shape
+        both = np.empty((bins, frames, 2, microphones), np.complex64)
+        both[:, :, 0], both[:, :, 1] = phases, -1j * phases
+        beams = both.view(np.float32).reshape(bins, 2 * frames, -1) @ self._parts[:bins]
         parts = beams.reshape(bins, frames, 2, -1)[where]
         parts *= parts
         return np.asarray(parts[..., 0, :] + parts[..., 1, :])

@@ -15,6 +15,9 @@ PERIOD = LOOK / RATE  # seconds
 BAND = slice(3, 240)  # bins from 94 Hz to 7.5 kHz, above which resamplers roll off
 FREQUENCIES = np.fft.rfftfreq(FRAME, 1 / RATE)[BAND]
 
+_DIFFUSE_SPACING = 0.3  # rad between the waves that stand for a diffuse field
+_DIFFUSE_FRAMES = 32
+
 
 class Voter(ABC):
     """Gives bins their directions. Spectra are (bins, frames, channels), at ``FREQUENCIES``.
@@ -38,3 +41,11 @@ class Voter(ABC):
     @abstractmethod
     def responses(self, points: Array) -> Array:
         """The channels' responses (bins, channels, n), of unit norm, to waves from points."""
+
+    def diffuse_votes(self) -> tuple[Array, Array]:
+        """The votes for sound that comes from everywhere alike; no array spreads them evenly."""
+        bins, sphere = len(self.fragility), Aperture(np.zeros(3), np.eye(3), 3)
+        responses = self.responses(self.aperture.points(sphere.grid(_DIFFUSE_SPACING)))[:bins]
+        shape = (bins, _DIFFUSE_FRAMES, 2 * responses.shape[2])
+        waves = np.random.default_rng(0).standard_normal(shape, np.float32).view(np.complex64)
+        return self.vote(waves @ responses.swapaxes(1, 2), np.ones(shape[:2], np.float32))
