@@ -5,14 +5,15 @@ from scipy.ndimage import uniform_filter1d
 
 from av_tracking.model.geometry import Array
 from av_tracking.separation.algebra import TINY, identity, inner, power
-from av_tracking.separation.steering import Response
+from av_tracking.separation.steering import SPEECH_BAND, Response
 
-_SENSOR_NOISE = 0.003  # against the diffuse field; covers the microphones' unequal gains
+_SENSOR_NOISE = 0.002  # against the diffuse field; also covers what differs between microphones
 _ECHO = 0.3  # diffuse against direct power in a point that a talker dominates
 _SILENT_ODDS = 0.1  # prior of a track that is not marked as speaking; the mark comes late
 _NEIGHBOURS = 15  # bins, 230 Hz, that tend to belong to one talker
 _ROUNDS = 2  # of expectation-maximization for the shares
 _LEAST_SHARE = 1e-3
+_LEAST_LOG = -20.0  # of a likelihood ratio; keeps products clear of underflow
 
 
 class MaskEstimator:
@@ -40,7 +41,7 @@ class MaskEstimator:
         # holds the rest of its frame and the bins around it.
         for _ in range(_ROUNDS):
             nearby = np.maximum(uniform_filter1d(masks, _NEIGHBOURS), 0)
-            shares = np.sqrt(nearby * masks[..., 8:_TOP].mean(axis=-1, keepdims=True))
+            shares = np.sqrt(nearby * masks[..., SPEECH_BAND].mean(axis=-1, keepdims=True))
             masks = likelihoods * (shares + _LEAST_SHARE)
             masks /= masks.sum(axis=0)
         return np.asarray(masks)
@@ -53,12 +54,9 @@ class MaskEstimator:
         unexplained = np.maximum(1 - explained, _ECHO / (gains + _ECHO))
         logs = -spectra.shape[1] * np.log(unexplained) - np.log1p(gains / _ECHO)
         logs = np.concatenate([logs, np.zeros_like(logs[:1])])
-        return np.asarray(np.exp(np.maximum(logs - logs.max(axis=0), -20)))
+        return np.asarray(np.exp(np.maximum(logs - logs.max(axis=0), _LEAST_LOG)))
 
     def _whiten(self, vectors: Array) -> Array:
-        return np.asarray(
-            np.einsum("mnf,knf->kmf", self._precision, vectors.view(np.float32)).view(np.complex64)
-        )
-
-
-_TOP = 513
+        """G^-1 v for vectors (count, channels, bins); G is real, so it acts on each part alone."""
+        parts = np.einsum("mnf,knf->kmf", self._precision, vectors.view(np.float32))
+        return np.asarray(parts.view(np.complex64))

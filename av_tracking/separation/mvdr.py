@@ -11,12 +11,14 @@ from av_tracking.separation.algebra import TINY, identity, inner, outer, power, 
 from av_tracking.separation.masks import MaskEstimator
 from av_tracking.separation.separator import Separator
 from av_tracking.separation.settings import BeamformerSettings
-from av_tracking.separation.steering import BINS, HOP, Response, Talker
+from av_tracking.separation.steering import BINS, HOP, SPEECH_BAND, Response, Talker
 
 _FORGETTING_TURN = 0.33  # radians of motion about the array over which a talker's past fades
 _LOADING = 1e-5  # of the mean channel power; near what single precision can still invert
+_GAIN_STEP = 0.03  # of the estimate of the microphones' gains, at each call: it takes 2 s
 _LEAST_GAIN = 0.1  # of the post-filter: -20 dB
-_SOLVE_EVERY = 2  # calls; solving at each is dearer and measures no better
+# Bins whose weights successive calls solve anew; those below 3 kHz at every other one.
+_TURNS = [band for low in (192, 299, 406) for band in (slice(192), slice(low, low + 107))]
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,21 +43,29 @@ class Mvdr(Separator):
         self._response = response
         self._masks = MaskEstimator(response)
         self._background = np.zeros((response.channels, response.channels, BINS), np.complex64)
+        self._powers = np.ones(response.channels, np.float32)
         self._sources: dict[int, _Source] = {}
         self._weights = np.empty(0)
-        self._uses = 0  # of those weights
+        self._turn = 0
 
     def separate(
         self, spectra: Array, talkers: Sequence[Talker], settings: BeamformerSettings
     ) -> Array:
         kept = float(np.exp(-len(spectra) * HOP / RATE / settings.memory))
-        products = _products(spectra[1::2])  # frames overlap so much that every other one will do
+        sample = spectra[1::2]  # frames overlap so much that every other one will do
+        powers = power(sample) + TINY
+        levels = powers.mean(axis=1, keepdims=True)
+        shares = (powers / levels)[..., SPEECH_BAND].mean(axis=(0, 2))
+        self._powers = self._powers + _GAIN_STEP * (shares - self._powers)
+        # y y^H / |y|: half-way to unit length, so that no shout outweighs the rest.
+        products = outer(sample * levels**-0.25)
         if not talkers:
             self._sources = {}
             self._background = kept * self._background + products.sum(axis=0)
             return np.empty((0, len(spectra), BINS), np.complex64)
         steering = np.array([self._response.steering(talker.position) for talker in talkers])
-        masks = self._masks.estimate(spectra, steering, [talker.speaking for talker in talkers])
+        trimmed = spectra * self._response.trims(self._powers)[:, None]
+        masks = self._masks.estimate(trimmed, steering, [talker.speaking for talker in talkers])
         covariances = _weighted_sums(masks[:, 1::2], products)
         covariances[-1] += kept * self._background
         sources = {}
@@ -65,22 +75,24 @@ class Mvdr(Separator):
                 covariances[k] += self._carry(
                     self._sources[talker.label], sources[talker.label], kept
                 )
-        if self._uses == _SOLVE_EVERY or list(sources) != list(self._sources):
-            self._weights, self._uses = _souden(covariances), 0
-        self._sources, self._background, self._uses = sources, covariances[-1], self._uses + 1
+        self._solve(covariances, all_bins=list(sources) != list(self._sources))
+        self._sources, self._background = sources, covariances[-1]
         voices = inner(self._weights[:, None], spectra)
         return voices if settings.linear else voices * _post_filter(voices, masks[:-1])
+
+    def _solve(self, covariances: Array, all_bins: bool) -> None:
+        if all_bins:
+            self._weights = _souden(covariances)
+        else:
+            band, self._turn = _TURNS[self._turn], (self._turn + 1) % len(_TURNS)
+            self._weights = self._weights.copy()
+            self._weights[..., band] = _souden(covariances[..., band])
 
     def _carry(self, past: _Source, now: _Source, kept: float) -> Array:
         """What is ``kept`` of a past covariance, as if its talker had been where they are now."""
         kept *= float(np.exp(-np.linalg.norm(now.direction - past.direction) / _FORGETTING_TURN))
         shift = self._response.shift(past.steering, now.steering)
         return np.asarray(past.covariance * outer(shift * kept**0.5))
-
-
-def _products(spectra: Array) -> Array:
-    """y y^H / |y| of each point: half-way to unit length, so that no shout outweighs the rest."""
-    return outer(spectra * (power(spectra).mean(axis=1, keepdims=True) + TINY) ** -0.25)
 
 
 def _weighted_sums(masks: Array, products: Array) -> Array:

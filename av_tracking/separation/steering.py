@@ -13,9 +13,10 @@ from av_tracking.model.geometry import SPEED_OF_SOUND, Array
 FRAME = 1024  # samples; 64 ms holds a room's strongest reflections
 HOP = 256  # samples
 BINS = FRAME // 2 + 1
+SPEECH_BAND = slice(8, 224)  # bins, 125 to 3500 Hz
 
 _WAVENUMBERS = (2 * np.pi / SPEED_OF_SOUND * np.fft.rfftfreq(FRAME, 1 / RATE)).astype(np.float32)
-_NEAREST = 0.05  # metres; keeps a track that passes through a microphone finite
+_NEAREST = 0.05  # metres; keeps the direction of a track at the array's origin finite
 # Each channel's pickup pattern, as its gains for (1, x, y, z) of the direction of arrival.
 _AMBISONIC_PATTERNS = {"ambix": np.eye(4)[[0, 2, 3, 1]], "fuma": np.diag([0.5**0.5, 1, 1, 1])}
 
@@ -31,7 +32,7 @@ class Talker:
 
     @property
     def direction(self) -> Array:
-        return np.asarray(self.position / max(np.linalg.norm(self.position), _NEAREST))
+        return _direction(self.position)
 
 
 class Response:
@@ -42,16 +43,18 @@ class Response:
         self.channels = len(microphones)
 
     def steering(self, position: Array) -> Array:
-        """A spherical wave, d_m = (r_1 / r_m) exp(-jk (r_m - r_1)), as (channels, bins)."""
-        ranges = np.linalg.norm(position - self._microphones, axis=1).astype(np.float32)
-        ranges = np.maximum(ranges, _NEAREST)[:, None]
-        phases = (ranges[0] - ranges) * _WAVENUMBERS
-        return np.asarray(ranges[0] / ranges * (np.cos(phases) + 1j * np.sin(phases)), np.complex64)
+        """A spherical wave's phases, d_m = exp(-jk (r_m - r_1)), as (channels, bins)."""
+        ranges = np.linalg.norm(position - self._microphones, axis=1)
+        phases = (ranges[0] - ranges).astype(np.float32)[:, None] * _WAVENUMBERS
+        return np.stack([np.cos(phases), np.sin(phases)], axis=-1).view(np.complex64)[..., 0]
 
     def shift(self, before: Array, after: Array) -> Array:
         """The phase factor for each channel that turns one steering vector towards another."""
-        ratios = after * before.conj()
-        return np.asarray(ratios * (1 / np.abs(ratios)))
+        return np.asarray(after * before.conj())
+
+    def trims(self, powers: Array) -> Array:
+        """Factors that even out the microphones' gains, given the ``powers`` that they hear."""
+        return np.asarray(powers**-0.5)
 
     def diffuse(self) -> Array:
         """The coherence (channels, channels, bins) of an isotropic field, sin(kd) / kd."""
@@ -68,13 +71,21 @@ class AmbisonicResponse(Response):
         self.channels = len(channels)
 
     def steering(self, position: Array) -> Array:
-        gains = self._patterns @ [1, *position / max(np.linalg.norm(position), _NEAREST)]
+        gains = self._patterns @ [1, *_direction(position)]
         return np.repeat(gains.astype(np.complex64)[:, None], BINS, axis=1)
 
     def shift(self, before: Array, after: Array) -> Array:
         """None: at one point in space, direction makes no difference of phase."""
         return np.ones_like(after)
 
+    def trims(self, powers: Array) -> Array:
+        """None: these channels' powers differ by direction."""
+        return np.ones_like(powers)
+
     def diffuse(self) -> Array:
         coherence = self._patterns * [1, 1 / 3, 1 / 3, 1 / 3] @ self._patterns.T
         return np.repeat(coherence.astype(np.float32)[..., None], BINS, axis=2)
+
+
+def _direction(position: Array) -> Array:
+    return np.asarray(position / max(np.linalg.norm(position), _NEAREST))
