@@ -195,7 +195,7 @@ def infer(observations: Observations, search: RegionSearch, most: int) -> Mixtur
     positions = _candidates(observations.cross_spectra(1.0), search, most)
     mixture = _pruned(observations, search.layout, positions)
     if mixture.concentration > _SHARP:
-        outliers = observations.cross_spectra(mixture.responsibilities[0, mixture.arrays])
+        outliers = observations.cross_spectra(mixture.responsibilities[0, mixture.arrays] > 0.5)
         hidden = _candidates(outliers, search, most - len(mixture.positions))
         if len(hidden):
             return _pruned(observations, search.layout, np.vstack([mixture.positions, hidden]))

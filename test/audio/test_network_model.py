@@ -45,6 +45,11 @@ def test_sources_are_counted_placed_and_given_their_bins(sources, height):
     assert np.mean(assigned[labels == 0] == 0) > 0.7
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_without_outliers_no_source_is_found_twice(seed):
+    assert len(world(seed, 2, 0.002, outliers=0.0)[0].positions) == 2
+
+
 @pytest.mark.parametrize("seed", range(5))
 def test_outliers_alone_make_no_source(seed):
     assert not len(world(seed, 0, 1.5, outliers=1.0)[0].positions)
