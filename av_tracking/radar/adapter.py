@@ -43,7 +43,7 @@ class RadarAdapter(Stage[RadarAdapterSettings, PointCloud, Scan]):
     ) -> None:
         super().__init__(settings)
         self._rig, self._radar, self._transforms = rig, radar, transforms
-        self._time: float | None = None
+        self._time = -np.inf
         self._frame = ""  # that the background and the bodies are in
         self._odometer = DopplerOdometer()
         self._noise = DopplerNoise()
@@ -56,28 +56,22 @@ class RadarAdapter(Stage[RadarAdapterSettings, PointCloud, Scan]):
                 f"{self._radar}: a cloud has {len(item.points)} points and the limit is "
                 f"{limits.MAX_POINTS}; raise the driver's detection threshold"
             )
-        if self._time is not None and item.time <= self._time:
+        elapsed = item.time - self._time
+        if -WINDOW < elapsed <= 0:
             self.health.drop("clouds out of order")
             return []
-        seconds = BASELINE if self._time is None else min(item.time - self._time, LONGEST_STEP)
-        self._time = item.time
+        self._time, seconds = item.time, min(abs(elapsed), LONGEST_STEP)
         mount = self._rig.mount(self._radar, item.frame)
         frame, pose, velocity = self._locate(mount, item.time)
         points, doppler = self._usable(item)
-        adrift = self._odometer.moving
-        if frame == self.settings.fixed_frame:
-            self._odometer = DopplerOdometer()
-        else:
-            velocity = self._without_odometry(points, doppler, velocity, seconds)
-        if (frame, adrift) != (self._frame, self._odometer.moving):
+        was_adrift = self._odometer.moving
+        velocity = self._own_velocity(frame, points, doppler, velocity, seconds)
+        if frame != self._frame or self._odometer.moving != was_adrift or elapsed < 0:
             self._frame, self._background, self._bodies = frame, Background(), []
+            seconds = min(seconds, BASELINE)
         echoes = self._sort(points, doppler, pose, velocity)
-        self._noise.update(doppler, echoes.speeds[echoes.familiar], seconds)
         self._follow(item.time, echoes, pose, seconds)
-        people = positions(
-            [body for body in self._bodies if body.established or body.rest < BENEFIT]
-        )
-        self._background.learn(echoes.points[~echoes.moving], people, seconds)
+        self._learn(echoes, seconds)
         sightings = [
             body.sighting
             for body in without_ghosts(self._bodies, pose.translation, seconds)
@@ -110,10 +104,13 @@ class RadarAdapter(Stage[RadarAdapterSettings, PointCloud, Scan]):
         doppler = np.full(len(usable), np.nan) if cloud.doppler is None else cloud.doppler
         return cloud.points[usable].astype(float), doppler[usable]
 
-    def _without_odometry(
-        self, points: Array, doppler: Array, velocity: Array, seconds: float
+    def _own_velocity(
+        self, frame: str, points: Array, doppler: Array, velocity: Array, seconds: float
     ) -> Array:
-        """The rig's frame may itself be moving, which only Doppler can show."""
+        """Any frame but the fixed one may itself be moving, which only Doppler can show."""
+        if frame == self.settings.fixed_frame:
+            self._odometer = DopplerOdometer()
+            return velocity
         self._odometer.update(points, compensated(points, doppler, velocity), seconds)
         if not self._odometer.moving:
             return velocity
@@ -133,7 +130,7 @@ class RadarAdapter(Stage[RadarAdapterSettings, PointCloud, Scan]):
     def _follow(self, time: float, echoes: Echoes, pose: Pose, seconds: float) -> None:
         """Bring the bodies up to date."""
         for body in self._bodies:
-            body.predict(time)
+            body.predict(time, seconds)
         chosen = self._foreground(echoes)
         kinds = (np.flatnonzero(chosen & kind) for kind in (echoes.moving, ~echoes.moving))
         echoes = echoes[np.concatenate([kind[:: 1 + len(kind) // MAX_ECHOES] for kind in kinds])]
@@ -144,6 +141,11 @@ class RadarAdapter(Stage[RadarAdapterSettings, PointCloud, Scan]):
                 place = pose.to_child(np.append(body.position, pose.translation[2]))
                 body.miss(bool(self._in_view(place)))
         self._bodies = regrouped([body for body in self._bodies if self._alive(body)], seconds)
+
+    def _learn(self, echoes: Echoes, seconds: float) -> None:
+        people = [body for body in self._bodies if body.established or body.rest < BENEFIT]
+        self._background.learn(echoes.points[~echoes.moving], positions(people), seconds)
+        self._noise.update(echoes.doppler, echoes.speeds[echoes.familiar], seconds)
 
     def _alive(self, body: Body) -> bool:
         if not body.established:
@@ -167,7 +169,7 @@ class RadarAdapter(Stage[RadarAdapterSettings, PointCloud, Scan]):
         mouths = pose.to_child(np.array([each.mouth for each in sightings]).reshape(-1, 3))
         covariances = np.array([each.covariance for each in sightings]).reshape(-1, 3, 3)
         covariances = pose.rotation.T @ covariances @ pose.rotation + _shadows(mouths)
-        rates = np.array([(each.doppler, each.doppler_variance) for each in sightings])
+        rates = np.array([each.range_rate for each in sightings])
         inside = self._in_bounds(mouths, mount, cloud.time)
         if not cloud.points[:, 2].any():  # a radar without elevation
             mouths[:, 2] = np.nan

@@ -21,6 +21,8 @@ CENTRE_DEVIATION = 0.05  # m that remain however many echoes there are
 ACCELERATION_NOISE = 1.0  # m^2/s^3
 WALKING_SPEED = 1.0  # m/s
 WALKED = 0.5  # m from its first place, after which a cluster is not furniture
+STEADY_SCANS, STEADY_SHARE = 4, 0.85  # of the latest scans, in which a walker is seen
+STIRRING_SHARE = 0.2  # of its echoes that must have Doppler
 STIRRED = 0.6  # seconds with Doppler that show the same
 WINDOW = 1.0  # seconds of echoes that give a body's shape
 WINDOW_POINTS = 48  # kept of each scan
@@ -30,20 +32,21 @@ HEIGHT_DEVIATION = 0.2  # m
 SURE = 0.9  # the confidence in an established body
 CONVINCING = 6  # echoes that earn a new body half of that
 RATE_DEVIATION = 0.08  # m/s that remain however many echoes there are
+ECHO_RATE_DEVIATION = 0.25  # m/s of one echo about its body's
+SWING_SHARE = 0.2  # of the variance of the limbs' Doppler that does not average out
 
 
 @dataclass(frozen=True, eq=False)
 class Sighting:
     """A body in one scan. ``centre`` (3,) is of its echoes, ``covariance`` (3, 3) of ``mouth``.
 
-    ``doppler`` is as measured, and ``speed`` as from a radar at rest.
+    ``range_rate`` is the Doppler as measured and its variance; ``speed`` is as seen from rest.
     """
 
     centre: Array
     mouth: Array
     covariance: Array
-    doppler: float
-    doppler_variance: float
+    range_rate: tuple[float, float]
     speed: float
     confidence: float
 
@@ -95,9 +98,10 @@ class Body:
     def speed(self) -> float:
         return float(np.hypot(*self.velocity))
 
-    def predict(self, time: float) -> None:
-        step = self._step = time - self._time
-        self._time, self.sighting = time, None
+    def predict(self, time: float, seconds: float) -> None:
+        """Go on to the scan at ``time``, which stands for ``seconds`` even if it follows a gap."""
+        step = min(time - self._time, WINDOW)
+        self._time, self._step, self.sighting = time, seconds, None
         while self._window and self._window[0][0] < time - WINDOW:
             self._window.popleft()
         if self.unseen > WINDOW:  # someone still and hidden stays where they were
@@ -115,34 +119,23 @@ class Body:
         """Take this scan's echoes, with how surely each is of the torso."""
         own = echoes if echoes.familiar.all() else echoes[~echoes.familiar]
         self._window.append((self._time, own.at_most(WINDOW_POINTS).points))
-        heights = np.concatenate([points[:, 2] for _, points in self._window])
-        centre, covariance = self._centre(echoes.points, weights, float(np.percentile(heights, 25)))
-        self._correct(centre, np.trace(covariance) / 2)
+        heights = np.sort(np.concatenate([points[:, 2] for _, points in self._window]))
+        level, spread = self._centre(echoes.points, weights, hips=heights[len(heights) // 4])
+        self._correct(level, np.trace(spread) / 2)
         self.seen, self.unseen = self.seen + self._step, 0.0
         self.strength += self._blend(WINDOW) * (len(echoes) - self.strength)
-        moving = echoes.moving
-        self.stirring = bool(moving.sum() >= 2 and weights[moving].sum() >= 0.2 * weights.sum())
-        self._note_motion(has_doppler=bool(np.isfinite(echoes.speeds).any()))
-
-        # Echoes spread evenly from the shins to the head end 1.7 standard deviations up.
-        height = heights.mean() + np.clip(np.sqrt(3) * heights.std(), *MOUTH_RISE)
-        full = np.diag([0, 0, HEIGHT_DEVIATION**2 + MOUTH_RISE[1] ** 2 / len(heights)])
-        full[:2, :2] = covariance
         shares = weights / weights.sum()
-        doppler = float(shares @ echoes.doppler)
-        swing = float(shares @ (echoes.doppler - doppler) ** 2)
-        variance = RATE_DEVIATION**2 + 0.2 * swing + 0.25**2 * float(shares @ shares)
-        speed = float(shares @ echoes.speeds)
-        mouth = np.append(centre, height)
-        confidence = SURE * (1 if self.established else len(echoes) / (len(echoes) + CONVINCING))
+        self._note_motion(echoes, shares)
+        height, variance = _mouth_height(heights)
+        covariance = np.diag([0, 0, variance])
+        covariance[:2, :2] = spread
         self.sighting = Sighting(
-            np.append(centre, shares @ echoes.points[:, 2]),
-            mouth,
-            full,
-            doppler,
-            variance,
-            speed,
-            confidence,
+            centre=np.append(level, shares @ echoes.points[:, 2]),
+            mouth=np.append(level, height),
+            covariance=covariance,
+            range_rate=_range_rate(echoes.doppler, shares),
+            speed=float(shares @ echoes.speeds),
+            confidence=SURE * (1 if self.established else len(echoes) / (len(echoes) + CONVINCING)),
         )
 
     def shape(self) -> Array:
@@ -193,13 +186,33 @@ class Body:
         self.velocity = self.velocity + gain[1] * surprise
         self._covariance = self._covariance - np.outer(gain, self._covariance[0])
 
-    def _note_motion(self, has_doppler: bool) -> None:
-        """Furniture seems to walk when the radar turns unannounced, but it has no Doppler."""
+    def _note_motion(self, echoes: Echoes, shares: Array) -> None:
+        """Furniture seems to walk as it flickers or the radar turns unannounced.
+
+        So a stride counts only if the body is seen steadily, and has Doppler where there is any.
+        """
+        moving = echoes.moving
+        self.stirring = bool(moving.sum() >= 2 and shares[moving].sum() >= STIRRING_SHARE)
         self._stirred += self._step * self.stirring
         self.roamed = max(self.roamed, np.hypot(*(self.position - self._birthplace)))
         strode = np.hypot(*(self.position - self._origin)) >= WALKED + 2 * self.gesture
-        strode &= len(self._window) >= 4 and (self.stirring or not has_doppler)
+        lately = min(self._time - self._born, WINDOW)
+        strode &= len(self._window) >= max(STEADY_SCANS, STEADY_SHARE * lately / (self._step or 1))
+        strode &= self.stirring or np.isnan(echoes.speeds).all()
         if strode:
             self._walked, self._origin = True, self.position
         if self.stirring or strode:
             self._last_motion = self._time
+
+
+def _mouth_height(heights: Array) -> tuple[float, float]:
+    """With its variance. Echoes spread evenly up to the mouth end sqrt(3) deviations up."""
+    rise = np.clip(np.sqrt(3) * heights.std(), *MOUTH_RISE)
+    return float(heights.mean() + rise), HEIGHT_DEVIATION**2 + MOUTH_RISE[1] ** 2 / len(heights)
+
+
+def _range_rate(doppler: Array, shares: Array) -> tuple[float, float]:
+    """With its variance."""
+    mean = float(shares @ doppler)
+    swing = SWING_SHARE * shares @ (doppler - mean) ** 2
+    return mean, float(RATE_DEVIATION**2 + ECHO_RATE_DEVIATION**2 * shares @ shares + swing)

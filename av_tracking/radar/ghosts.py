@@ -16,7 +16,9 @@ from av_tracking.model.geometry import Array
 from av_tracking.radar.body import Body, Sighting
 
 WEAKER = 0.65  # a ghost's strength over its source's, at most
-FAINT = 0.1  # the same ratio, below which a body is no person however it moves
+FAINT, DIM = 0.1, 0.3  # the same ratio, below which a body must prove itself, or else last
+LASTING = 3.0  # seconds of sightings
+PROOF = 0.5  # seconds of moving unlike any ghost
 TELLING_SPEED = 0.35  # m/s; all that is slower moves alike
 COMPANION = 1.2  # m; someone small who walks this near another is no mirror image
 RATE_TOLERANCE = 0.25  # m/s, in Doppler
@@ -42,8 +44,11 @@ def without_ghosts(bodies: list[Body], radar: Array, seconds: float) -> list[Bod
     for body, more in zip(seen, evidence, strict=True):
         if more:
             body.suspicion = body.suspicion * np.exp(-seconds / MEMORY) + more
-    doubtful = np.asarray((pairs.weaker(FAINT) | pairs.flickering()).any(axis=1))
-    return [b for b, doubt in zip(seen, doubtful, strict=True) if b.suspicion <= 0 and not doubt]
+    suspicions = np.array([body.suspicion for body in seen])
+    least = np.array([[FAINT if body.seen >= LASTING else DIM] for body in seen])
+    faint = pairs.weaker(least).any(axis=1) & (suspicions > -PROOF)
+    ghosts = (suspicions > 0) | faint | pairs.flickering().any(axis=1)
+    return [body for body, ghost in zip(seen, ghosts, strict=True) if not ghost]
 
 
 class _Pairs:
@@ -65,7 +70,7 @@ class _Pairs:
         speeds = np.linalg.norm(self._velocities, axis=1)
         self.fast = np.maximum(speeds, np.abs(self._rates)) > TELLING_SPEED
 
-    def weaker(self, ratio: float) -> Array:
+    def weaker(self, ratio: float | Array) -> Array:
         """Weaker by this ratio, and no nearer."""
         weak = self._strengths[:, None] < ratio * self._strengths
         return np.asarray(weak & (self._beyond > -RANGE_TOLERANCE))

@@ -3,7 +3,6 @@
 import math
 from dataclasses import dataclass, replace
 
-import cv2
 import numpy as np
 
 from av_tracking.model import limits
@@ -15,6 +14,7 @@ from av_tracking.model.scans import FieldOfView, Kind, Modality, Scan
 from av_tracking.model.stage import Stage
 from av_tracking.model.transforms import Mount, TransformBuffer
 from av_tracking.vision.direction_lines import mouths_on_lines
+from av_tracking.vision.drawing import draw
 from av_tracking.vision.lens import Lens
 from av_tracking.vision.networks import Ssd, Yolo, YuNet
 from av_tracking.vision.people import YUNET_FACE_HEIGHT, People, sensible
@@ -26,7 +26,6 @@ FRESH = 0.5  # seconds for which people's boxes serve to place a sound
 SMALLEST_FACE = 10  # pixels high, as a detector sees it
 NEAREST, FARTHEST = 0.2, 12.0  # m
 OUTSIDE = 0.1  # of the image's size: how far past its edge the mouth of a cut face can be
-GREEN = (80, 220, 0)
 
 
 @dataclass(frozen=True)
@@ -109,22 +108,8 @@ class PersonDetector(Stage[PersonDetectorSettings, Image | Detections | CameraIn
     def annotate(self, pixels: Array) -> Array:
         """A copy of an image with the latest people drawn: mouth, face, body and score."""
         canvas = pixels.copy()
-        if self._latest is None:
-            return canvas
-        people, zoom = self._latest.people, pixels.shape[1] / self._latest.size[0]
-        pen = 1 + pixels.shape[1] // 800
-        for mouth, scale, body, score in zip(
-            people.mouths, people.scales, people.bodies, people.scores, strict=True
-        ):
-            face = np.append(mouth, [0, 0]) + scale * np.array([-0.075, -0.15, 0.15, 0.2])
-            for box in (face, body):
-                if np.isfinite(box).all():
-                    cv2.rectangle(canvas, (zoom * box).round().astype(int).tolist(), GREEN, pen)
-            u, v = (zoom * mouth).round().astype(int).tolist()
-            cv2.circle(canvas, (u, v), 2 * pen, GREEN, cv2.FILLED)
-            if np.isfinite(score):
-                corner = (u + round(0.09 * scale * zoom), v)
-                cv2.putText(canvas, f"{score:.2f}", corner, cv2.FONT_HERSHEY_PLAIN, pen, GREEN, pen)
+        if self._latest is not None:
+            draw(self._latest.people, canvas, zoom=pixels.shape[1] / self._latest.size[0])
         return canvas
 
     def _slot(self, time: float) -> int:

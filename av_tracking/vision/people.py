@@ -12,7 +12,7 @@ from av_tracking.model.geometry import Array, spherical
 from av_tracking.vision.camera import CameraModel
 
 FACE_ASPECT = 0.75  # a face box's width over its height
-YUNET_FACE_HEIGHT = 0.16  # m, measured on AV16.3: its box runs from mid-forehead to the chin
+YUNET_FACE_HEIGHT = 0.17  # m; its boxes are 0.16 on AV16.3 and up to 0.19 on sharp, frontal faces
 BODY_SIZE = np.array([0.6, 1.7])  # m, width and height of the box of someone standing
 MOUTH_BELOW_CROWN = 0.19  # m
 

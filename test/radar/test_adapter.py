@@ -106,6 +106,15 @@ def test_a_missing_transform_is_a_warning_that_names_both_frames():
     assert "'radar_link' to 'odom'" in warning
 
 
+@pytest.mark.parametrize("jump", [-100, 100])
+def test_a_jump_of_the_clock_is_survived(jump):
+    room = Room([WALKER], odometry=False)
+    room.run(2)
+    clouds = (replace(room.cloud(k / 10), time=k / 10 + jump) for k in range(20, 30))
+    last = [room.adapter.process(cloud)[0] for cloud in clouds][-1]
+    assert last.values[:, :2] == pytest.approx(WALKER.mouth(2.9)[None, :2], abs=0.15)
+
+
 def test_a_radar_without_elevation_reports_no_height():
     room = Room([WALKER], odometry=False)
     clouds = (room.cloud(k / 10) for k in range(25))
