@@ -10,7 +10,7 @@ from av_tracking.model.geometry import Array
 
 FRAME = 512  # samples
 HOP = 256  # samples
-LOOK = 8 * HOP  # samples from one scan to the next
+LOOK = 8 * HOP  # samples in a look: the sound of one scan
 PERIOD = LOOK / RATE  # seconds
 BAND = slice(3, 240)  # bins from 94 Hz to 7.5 kHz, above which resamplers roll off
 FREQUENCIES = np.fft.rfftfreq(FRAME, 1 / RATE)[BAND]
