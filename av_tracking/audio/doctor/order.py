@@ -72,7 +72,7 @@ def check_order(array: MicrophoneArray, takes: Sequence[Array], bearings: Array)
     doubts = [_ambiguity(bearings)] if len(matches) > 1 else []
     if matches[0] is orders[0]:
         return [note(f"{heard}, as it should be"), *doubts]
-    findings = []
+    findings: list[Finding] = []
     for order in matches:
         opening = "or else it is" if findings else f"{heard}: the channel order is"
         lines = (_channels_line(array, order),)
