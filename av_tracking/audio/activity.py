@@ -24,6 +24,8 @@ _FORGET = 5.0  # seconds of silence after which a source is new again
 _SCORES, _EVIDENCE = (0.0, 0.3, 0.5, 0.9), (-1.5, 0.0, 2.0, 4.0)
 _SPEECH = 1.0  # evidence from which a source is reported
 _NOISE = -4.0  # and below which it is taken for a noise
+# Next to a known noise, a source may be its echo, which masking can make sound like a voice.
+_DOUBT, _DOUBT_PER_TEST = 1.5, 0.4
 _LIMITS = (-7.0, 10.0)
 _CERTAINTIES, _WAITS = (-7.0, _NOISE, 2.0, 6.0, 10.0), (0.7, 0.0, 0.0, 1.0, 4.0)  # s to a next test
 
@@ -53,7 +55,7 @@ class _Source:
     point: list[float]
     heard: float
     due: float
-    evidence: float = 0.0
+    evidence: float
 
 
 class DirectionalActivity:
@@ -91,7 +93,8 @@ class DirectionalActivity:
     def _follow(self, point: list[float]) -> _Source:
         source = min(self._sources, key=lambda each: math.dist(each.point, point), default=None)
         if source is None or math.dist(source.point, point) > _SAME_SOURCE * self._voter.spread:
-            self._sources.append(source := _Source(point, self._clock, self._clock))
+            source = _Source(point, self._clock, self._clock, -_DOUBT if self.noises else 0.0)
+            self._sources.append(source)
         source.point = [(old + new) / 2 for old, new in zip(source.point, point, strict=True)]
         source.heard = self._clock
         return source
@@ -100,6 +103,7 @@ class DirectionalActivity:
         self._detector.reset()
         score = np.sort(self._detector.process(self._excerpt(source)))[-2:].mean()
         evidence = source.evidence + float(np.interp(score, _SCORES, _EVIDENCE))
+        evidence -= _DOUBT_PER_TEST if self.noises else 0.0
         source.evidence = min(max(evidence, _LIMITS[0]), _LIMITS[1])
         source.due = self._clock + float(np.interp(source.evidence, _CERTAINTIES, _WAITS))
 

@@ -41,21 +41,21 @@ class SteeredPower:
     def __init__(self, frequencies: Array, leads: Array) -> None:
         phases = np.multiply.outer(2 * np.pi * frequencies / SPEED_OF_SOUND, leads)
         self.responses: Array = np.exp(1j * phases.astype(np.float32))
-        self._parts = np.ascontiguousarray(self.responses.view(np.float32).swapaxes(1, 2))
+        # BLAS multiplies small real matrices twice as fast as complex ones. As real vectors, a
+        # response gives a beam's real part, and j times it the imaginary part.
+        both = np.hstack([self.responses, 1j * self.responses]).view(np.float32)
+        self._parts = np.ascontiguousarray(both.swapaxes(1, 2))
 
     def __call__(self, phases: Array, where: Any = ...) -> Array:
         """Unit spectra (bins, frames, microphones) to power (bins, frames, candidates).
 
         ``where`` indexes the bins and frames that are wanted.
         """
-        # BLAS multiplies small real matrices twice as fast as complex ones.
-        bins, frames, microphones = phases.shape
-        both = np.empty((bins, frames, 2, microphones), np.complex64)
-        both[:, :, 0], both[:, :, 1] = phases, -1j * phases
-        beams = both.view(np.float32).reshape(bins, 2 * frames, -1) @ self._parts[:bins]
-        parts = beams.reshape(bins, frames, 2, -1)[where]
+        phases = np.ascontiguousarray(phases, np.complex64)
+        parts = (phases.view(np.float32) @ self._parts[: len(phases)])[where]
         parts *= parts
-        return np.asarray(parts[..., 0, :] + parts[..., 1, :])
+        candidates = self.responses.shape[1]
+        return np.asarray(parts[..., :candidates] + parts[..., candidates:])
 
 
 class SrpVoter(Voter):
