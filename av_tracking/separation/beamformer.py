@@ -24,11 +24,13 @@ from av_tracking.separation.streams import OVERLAP, Streams
 from av_tracking.separation.timeline import BLOCK, Block, Timeline
 
 _MAX_MICROPHONES = 16  # the cost grows with their cube
+_LOUDEST = 1e5  # times full scale; one corrupt sample must not overflow what has been learnt
+_MIDDLE = (BLOCK - OVERLAP) / 2 / RATE  # seconds from a block's start to the middle of its frames
 _OWN_LATENCY = (BLOCK + OVERLAP) / RATE  # seconds that a block's first sample is held in any case
 
 
 class Beamformer(Stage[BeamformerSettings, AudioBlock | TrackSet, Voice]):
-    """One 16 kHz :class:`Voice` for each track and an :class:`ActiveVoice`, in 64 ms pieces.
+    """One 16 kHz :class:`Voice` for each track and an :class:`ActiveVoice`, in 128 ms pieces.
 
     A voice is its talker as the first working microphone hears them, on that microphone's timeline.
     """
@@ -65,7 +67,7 @@ class Beamformer(Stage[BeamformerSettings, AudioBlock | TrackSet, Voice]):
         else:
             signal = self._frontend.process(item)
             self._mount = self._rig.mount(self._array, signal.frame)
-            if signal.fresh:
+            if signal.fresh and len(signal.samples):
                 voices = self._finish()
                 self._streams = Streams(signal.time)
             self._timeline.add_audio(signal)
@@ -90,7 +92,7 @@ class Beamformer(Stage[BeamformerSettings, AudioBlock | TrackSet, Voice]):
     def _release(self, wait: float) -> list[Voice]:
         voices = []
         for block, tracks in self._timeline.due(wait):
-            voices += self._separate(block, self._talkers(tracks, block.time))
+            voices += self._separate(block, self._talkers(tracks, block.time + _MIDDLE))
         return voices
 
     def _separate(self, block: Block, talkers: list[Talker]) -> list[Voice]:
@@ -108,7 +110,7 @@ class Beamformer(Stage[BeamformerSettings, AudioBlock | TrackSet, Voice]):
 
     def _spectra(self, block: Block) -> Array:
         """The block's frames (frames, channels, bins) on the microphones in use."""
-        spectra = self._stft.process(block.samples)
+        spectra = self._stft.process(block.samples.clip(-_LOUDEST, _LOUDEST))
         if self._monitor.update(spectra, BLOCK / RATE):
             self._choose_microphones()
         spectra = spectra.swapaxes(1, 2).take(self._channels, axis=1)
@@ -145,15 +147,14 @@ class Beamformer(Stage[BeamformerSettings, AudioBlock | TrackSet, Voice]):
             self.health.warn(f"{self._array}: {error}")
         if (pose := self._pose) is None:
             return []
-        return [
-            Talker(
-                track.label,
-                pose.to_child(track.position + (time - tracks.time) * track.velocity),
-                pose.rotation.T @ track.covariance[:3, :3] @ pose.rotation,
-                track.speaking,
-            )
-            for track in tracks.tracks
-        ]
+        talkers = {}
+        for track in tracks.tracks:
+            position = pose.to_child(track.position + (time - tracks.time) * track.velocity)
+            if np.isfinite(position).all():
+                talkers[track.label] = Talker(track.label, position, track.speaking)
+            else:
+                self.health.drop("tracks that are not finite")
+        return list(talkers.values())
 
     def _choose_microphones(self) -> None:
         """Start learning afresh, with the microphones that work."""

@@ -9,7 +9,7 @@ from av_tracking.separation.steering import HOP
 
 _LAGS = (3, 5)  # frames back from which echoes are predicted
 _BINS = 144  # up to 2.25 kHz, where most of speech's power and of a room's ringing lie
-_BANDS = 12  # that take turns to renew their filters, so that every call costs the same
+_BANDS = 8  # that take turns to renew their filters, so that every call costs the same
 _MEMORY = 5.0  # seconds
 _QUIETEST = 0.01  # least power assumed of a point, against that of the frames it is predicted from
 _PRIOR = 1.0  # in frames' worth of evidence that there is no echo

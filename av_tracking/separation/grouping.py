@@ -14,6 +14,7 @@ _SHARPNESS = 40.0  # log odds for each unit of cosine similarity between long st
 _FAMILIAR = 1.0  # log odds that a voice is a known one rather than a stranger's
 _CONFLICT = 6.0  # log odds that a conflict costs while groups form; tracks do have ghosts
 _CROWDED = 100.0  # log odds against a stranger once the number of people is reached
+_LAST = 1e-3  # shrinks log odds, which keeps their sign and their order
 _ROUNDS = 2  # of reassignment
 
 
@@ -66,9 +67,10 @@ def _agglomerate(items: Table, threshold: float, allowed: Array, cost: float, mo
     np.fill_diagonal(table.ties, -np.inf)
 
     def odds_of(rows: slice) -> Array:
-        return np.where(
-            allowed[rows], _pair_odds(table, rows, threshold) + table.ties[rows], -np.inf
-        )
+        odds = _pair_odds(table, rows, threshold) + table.ties[rows]
+        # What has no speech joins last, lest a guess about it keep two matching voices apart.
+        odds[np.outer(table.seconds[rows], table.seconds) == 0] *= _LAST
+        return np.where(allowed[rows], odds, -np.inf)
 
     odds = odds_of(slice(None))
     while True:
@@ -104,16 +106,17 @@ def _reassign(turns: Table, members: Array, threshold: float, most: int) -> Arra
     odds += np.outer(np.log1p(groups.seconds) - np.log1p(groups.seconds.max()), turns.seconds > 0)
     if 0 < most <= np.count_nonzero(groups.seconds):
         odds += _CROWDED * np.outer(groups.seconds > 0, turns.seconds > 0)
-    chosen = np.zeros((len(members) + len(own), len(own)))
-    rivals = np.zeros_like(members)
+    founders = np.argmax(members * (1 + turns.seconds), axis=1)
+    chosen, rivals = np.zeros((2, len(members) + len(own), len(own)))
     for turn in np.argsort(-odds.max(axis=0), kind="stable"):
-        possible = np.where(rivals[:, turn] > 0, -np.inf, odds[:, turn])
-        row = int(possible.argmax())
-        if possible[row] > 0:
-            chosen[row, turn] = 1
-            rivals[row] += turns.conflicts[turn]
-        else:
-            chosen[len(members) + turn, turn] = 1
+        possible = np.where(rivals[: len(members), turn] > 0, -np.inf, odds[:, turn])
+        row = possible.argmax()
+        if possible[row] <= 0:  # a stranger; if a group is built on them, it stays theirs
+            row = members[:, turn].argmax()
+            if founders[row] != turn or rivals[row, turn]:
+                row = len(members) + turn
+        chosen[row, turn] = 1
+        rivals[row] += turns.conflicts[turn]
     return np.asarray(chosen[chosen.any(axis=1)])
 
 

@@ -15,10 +15,10 @@ from av_tracking.separation.steering import BINS, HOP, SPEECH_BAND, Response, Ta
 
 _FORGETTING_TURN = 0.33  # radians of motion about the array over which a talker's past fades
 _LOADING = 1e-5  # of the mean channel power; near what single precision can still invert
-_GAIN_STEP = 0.03  # of the estimate of the microphones' gains, at each call: it takes 2 s
+_GAIN_STEP = 0.06  # of the estimate of the microphones' gains, at each call: it takes 2 s
 _LEAST_GAIN = 0.1  # of the post-filter: -20 dB
-# Bins whose weights successive calls solve anew; those below 3 kHz at every other one.
-_TURNS = [band for low in (192, 299, 406) for band in (slice(192), slice(low, low + 107))]
+# Bins whose weights successive calls solve anew; those below 3 kHz at every one.
+_TURNS = [np.r_[:192, 192 + turn : BINS : 3] for turn in range(3)]
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,7 +52,7 @@ class Mvdr(Separator):
         self, spectra: Array, talkers: Sequence[Talker], settings: BeamformerSettings
     ) -> Array:
         kept = float(np.exp(-len(spectra) * HOP / RATE / settings.memory))
-        sample = spectra[1::2]  # frames overlap so much that every other one will do
+        sample = spectra[1::2]  # frames overlap so much that every one will do
         powers = power(sample) + TINY
         levels = powers.mean(axis=1, keepdims=True)
         shares = (powers / levels)[..., SPEECH_BAND].mean(axis=(0, 2))
@@ -86,7 +86,7 @@ class Mvdr(Separator):
         else:
             band, self._turn = _TURNS[self._turn], (self._turn + 1) % len(_TURNS)
             self._weights = self._weights.copy()
-            self._weights[..., band] = _souden(covariances[..., band])
+            self._weights[..., band] = _souden(covariances.take(band, axis=-1))
 
     def _carry(self, past: _Source, now: _Source, kept: float) -> Array:
         """What is ``kept`` of a past covariance, as if its talker had been where they are now."""

@@ -27,10 +27,10 @@ class BeamformerSettings(Settings):
         live=True,
     )
     latency: float = setting(
-        0.3,
-        "Longest that a sample is held, the wait for its tracks included",
+        0.27,
+        "Longest that a sample is held, the wait for its tracks included; the input's chunk adds",
         unit="s",
-        range=(0.12, 5.0),
+        range=(0.18, 5.0),
         live=True,
     )
     look_back: float = setting(

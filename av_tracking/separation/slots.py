@@ -7,13 +7,14 @@ import numpy as np
 from av_tracking.audio.frontend import RATE
 from av_tracking.model.geometry import Array
 from av_tracking.model.tracks import Voice
-from av_tracking.separation.timeline import BLOCK
 
-SLOT = BLOCK / RATE  # seconds that are judged as a whole to be speech or not
+_LENGTH = 1024  # samples that are judged as a whole to be speech or not
+SLOT = _LENGTH / RATE  # seconds
 
 _ALIKE = 0.5  # correlation from which two tracks carry one sound
 _LOUDER = 4.0  # power ratio by which one of them must lead for that sound to be its own
 _KEPT = 40  # slots; more than any look-back
+_MAX_WAITING = 1024  # slots, should the voices' time stand still
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,7 +32,7 @@ class Slot:
 
 
 class Aligner:
-    """Holds each slot until the next begins, by when every track's has come.
+    """Holds each piece of voice until a later one begins, by when every track's has come.
 
     Sound that two tracks share is leakage, or they are in one direction. It says nothing of who
     either is, nor that they are two people.
@@ -44,14 +45,12 @@ class Aligner:
 
     def add(self, voice: Voice) -> list[Slot]:
         slots = []
-        for start in range(0, len(voice.samples), BLOCK):
-            time, samples = voice.time + start / RATE, voice.samples[start : start + BLOCK]
-            number = _number(time)
-            if number > self._newest or len(self._waiting) > _KEPT**2:
-                slots += self.flush()
-                self._newest = number
-                self._sounds = {n: s for n, s in self._sounds.items() if 0 < number - n < _KEPT}
-            self._sounds.setdefault(number, {})[voice.label] = samples
+        if (number := _number(voice.time)) > self._newest or len(self._waiting) > _MAX_WAITING:
+            slots, self._newest = self.flush(), number
+            self._sounds = {n: s for n, s in self._sounds.items() if 0 < number - n < _KEPT}
+        for start in range(0, len(voice.samples), _LENGTH):
+            time, samples = voice.time + start / RATE, voice.samples[start : start + _LENGTH]
+            self._sounds.setdefault(_number(time), {})[voice.label] = samples
             self._waiting.append((voice.label, time, samples))
         return slots
 

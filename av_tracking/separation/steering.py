@@ -23,11 +23,10 @@ _AMBISONIC_PATTERNS = {"ambix": np.eye(4)[[0, 2, 3, 1]], "fuma": np.diag([0.5**0
 
 @dataclass(frozen=True, eq=False)
 class Talker:
-    """A track in the array's own axes: ``position`` (3,) and its ``covariance`` (3, 3)."""
+    """A track in the array's own axes: ``position`` (3,) is in metres."""
 
     label: int
     position: Array
-    covariance: Array
     speaking: bool
 
     @property

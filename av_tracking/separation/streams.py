@@ -13,7 +13,7 @@ from av_tracking.separation.steering import BINS, FRAME, HOP, Talker
 OVERLAP = FRAME - HOP  # samples by which overlap-add lags its input
 
 _REMEMBERED = 3.0  # seconds for which a voice's end is kept in mind; more than any look-back
-_LEVEL_KEPT = 0.75  # of a voice's level from one block to the next: about a syllable's memory
+_LEVEL_KEPT = 0.55  # of a voice's level from one block to the next: about a syllable's memory
 _TAKE_OVER = 4.0  # power ratio by which another voice must outdo the active one
 
 

@@ -11,7 +11,7 @@ from av_tracking.model.geometry import Array
 from av_tracking.model.health import Health
 from av_tracking.model.tracks import TrackSet
 
-BLOCK = 1024  # samples that share one set of tracks and become one message
+BLOCK = 2048  # samples that share one set of tracks and become one message
 
 _SAME_TIME = 0.4 / RATE  # seconds; rounding must not decide which tracks a block gets
 _STALE = 1.0  # seconds after which tracks that have no successor count as gone
@@ -47,7 +47,10 @@ class Timeline:
         self.audio_end = -np.inf
 
     def add_tracks(self, tracks: TrackSet) -> None:
-        if not tracks.time >= self._tracks_end:
+        if tracks.time < self._tracks_end - _STALE:
+            self._upcoming.clear()  # the clock was set back, or the last stamp was wild
+            self._current = None
+        elif not tracks.time >= self._tracks_end:
             self._health.drop("out-of-order track sets")
             return
         self._tracks_end = tracks.time

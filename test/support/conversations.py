@@ -1,0 +1,106 @@
+"""Simulated talkers, tracks made from their true places, and a score for a separated voice."""
+
+import tempfile
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+
+import fast_bss_eval
+import numpy as np
+import yaml
+from support.array_rooms import array, ring, scene
+
+from av_tracking.model.readings import AudioBlock
+from av_tracking.model.tracks import Track, TrackSet, Voice
+from av_tracking.model.transforms import Transform, TransformBuffer
+from av_tracking.separation.beamformer import Beamformer
+from av_tracking.separation.settings import BeamformerSettings
+from av_tracking.simulation.render import render
+from av_tracking.simulation.scene import Scene
+from av_tracking.simulation.scene_file import load_scene
+
+RATE = 16_000
+STEP = 0.1  # seconds between track sets
+RING = array(ring(6, 0.05), xyz=[0, 0, 1.2])
+SEATS = [[1.2, 0.8, 1.5], [-1.2, 0.7, 1.4]]
+
+
+@dataclass(frozen=True)
+class Conversation:
+    scene: Scene
+    samples: np.ndarray
+    voices: dict[int, np.ndarray]
+    transforms: list[Transform]
+
+    def tracks(self, present=lambda label, time: True):
+        def at(time):
+            talkers = enumerate(self.scene.talkers, 1)
+            return tuple(track(k, each.mouth(time)) for k, each in talkers if present(k, time))
+
+        return [TrackSet(t, "room", at(t)) for t in np.arange(0, self.scene.duration, STEP)]
+
+    def beamformer(self, **settings):
+        transforms = TransformBuffer()
+        for each in self.transforms:
+            transforms.add(each)
+        rig = self.scene.rig
+        return Beamformer(rig, rig.sensors["array"], BeamformerSettings(**settings), transforms)
+
+    def separate(self, tracks=None, samples=None, **settings):
+        items = [*(self.tracks() if tracks is None else tracks)]
+        items += blocks(self.samples if samples is None else samples)
+        return run(self.beamformer(**settings), items)
+
+    def gain(self, outputs, label):
+        """Decibels of SDR over the first microphone, after a second to adapt."""
+        clean, estimates = self.voices[label], (waveform(outputs, label), self.samples[:, 0])
+        ours, unprocessed = (
+            fast_bss_eval.sdr(clean[None, RATE:], each[None, RATE : len(clean)].astype(float))[0]
+            for each in estimates
+        )
+        return ours - unprocessed
+
+
+def converse(sensor=RING, seats=SEATS, duration=4, **keys):
+    return _converse(yaml.safe_dump(scene({"array": sensor}, seats, duration) | keys))
+
+
+@cache
+def _converse(text):
+    with tempfile.TemporaryDirectory() as folder:
+        (path := Path(folder, "scene.yaml")).write_text(text)
+        loaded = load_scene(path)
+    items = list(render(loaded))
+    labels = {item.label for item in items if isinstance(item, Voice)}
+    return Conversation(
+        loaded,
+        np.concatenate([item.samples for item in items if isinstance(item, AudioBlock)]),
+        {label: waveform(items, label) for label in labels},
+        [item for item in items if isinstance(item, Transform)],
+    )
+
+
+def track(label, position, speaking=True, sensors=("array",)):
+    return Track(label, np.array(position, float), np.zeros(3), np.eye(6), 1, speaking, 9, sensors)
+
+
+def blocks(samples, size=512, start=0.0, rate=RATE):
+    starts = range(0, len(samples), size)
+    return [AudioBlock("array", start + k / rate, rate, samples[k : k + size]) for k in starts]
+
+
+def run(stage, items):
+    return [output for item in items for output in stage.process(item)] + stage.flush()
+
+
+def pieces(outputs, label):
+    return [each for each in outputs if type(each) is Voice and each.label == label]
+
+
+def waveform(outputs, label):
+    """A track's voice from time 0 on; its pieces must not overlap."""
+    parts, end = [], 0
+    for piece in pieces(outputs, label):
+        parts += [np.zeros(round(piece.time * RATE) - end), piece.samples]
+        end = round(piece.end * RATE)
+    return np.concatenate(parts)
