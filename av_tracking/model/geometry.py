@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -26,14 +27,27 @@ class Pose:
         """As in URDF: roll, pitch and yaw about the parent's fixed axes."""
         return cls(Rotation.from_euler("xyz", rpy).as_matrix(), np.array(xyz, dtype=float))
 
+    # Quaternions are converted for every message, and SciPy's Rotation takes ten times as long.
     @classmethod
     def from_quaternion(cls, xyz: ArrayLike, xyzw: ArrayLike) -> Pose:
-        return cls(Rotation.from_quat(xyzw).as_matrix(), np.array(xyz, dtype=float))
+        x, y, z, w = np.asarray(xyzw, dtype=float).tolist()
+        cross = np.array([[0, -z, y], [z, 0, -x], [-y, x, 0]])
+        turn = (w * cross + cross @ cross) * (2 / (x * x + y * y + z * z + w * w))
+        return cls(np.eye(3) + turn, np.array(xyz, dtype=float))
 
     @property
     def quaternion(self) -> Array:
-        """The rotation as (x, y, z, w)."""
-        return np.asarray(Rotation.from_matrix(self.rotation).as_quat())
+        """The rotation as (x, y, z, w), with w not negative."""
+        (xx, xy, xz), (yx, yy, yz), (zx, zy, zz) = self.rotation.tolist()
+        # The rows of 4 q q^T are all multiples of q; that of the largest diagonal is the surest.
+        rows = [
+            (1 + xx - yy - zz, xy + yx, xz + zx, zy - yz),
+            (xy + yx, 1 - xx + yy - zz, yz + zy, xz - zx),
+            (xz + zx, yz + zy, 1 - xx - yy + zz, yx - xy),
+            (zy - yz, xz - zx, yx - xy, 1 + xx + yy + zz),
+        ]
+        row = rows[max(range(4), key=lambda index: rows[index][index])]
+        return np.array(row) / math.copysign(math.hypot(*row), row[3])
 
     def __matmul__(self, child: Pose) -> Pose:
         return Pose(self.rotation @ child.rotation, self.to_parent(child.translation))
@@ -51,11 +65,13 @@ class Pose:
 
     def towards(self, other: Pose, fraction: float) -> Pose:
         """The pose ``fraction`` of the way to ``other``; past 1 it extrapolates."""
-        turn = Rotation.from_matrix(self.rotation.T @ other.rotation).as_rotvec()
-        return Pose(
-            self.rotation @ Rotation.from_rotvec(fraction * turn).as_matrix(),
-            self.translation + fraction * (other.translation - self.translation),
-        )
+        step = self.inverse() @ other
+        *axis, cosine = step.quaternion.tolist()
+        sine = math.hypot(*axis)
+        half_angle = fraction * math.atan2(sine, cosine)
+        scale = math.sin(half_angle) / sine if sine else 0.0
+        turn = [*(scale * part for part in axis), math.cos(half_angle)]
+        return self @ Pose.from_quaternion(fraction * step.translation, turn)
 
 
 # A camera's body axes in its optical frame (x right, y down, z forward).

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from scipy.spatial.transform import Rotation
 
 from av_tracking.model import transforms
 from av_tracking.model.geometry import Pose, spherical, unit_vectors
@@ -19,6 +20,16 @@ def test_rpy_turns_about_fixed_axes_as_in_urdf():
     pose = Pose.from_rpy([1, 2, 3], [np.pi / 2, 0, np.pi / 2])
     np.testing.assert_allclose(pose.to_parent(np.eye(3)), [[1, 3, 3], [1, 2, 4], [2, 2, 3]])
     np.testing.assert_allclose(pose.to_child(np.array([1, 3, 3])), [1, 0, 0], atol=1e-12)
+
+
+def test_quaternions_and_interpolation_agree_with_scipy():
+    half_turns = Rotation.from_rotvec(np.pi * np.eye(3))
+    for turn in [*Rotation.random(50, random_state=0), *half_turns, Rotation.identity()]:
+        pose = Pose.from_quaternion([0, 0, 0], 3 * turn.as_quat())
+        np.testing.assert_allclose(pose.rotation, turn.as_matrix(), atol=1e-12)
+        assert abs(pose.quaternion @ turn.as_quat()) == pytest.approx(1)
+        partly = Rotation.from_rotvec(0.3 * turn.as_rotvec()).as_matrix()
+        np.testing.assert_allclose(Pose().towards(pose, 0.3).rotation, partly, atol=1e-12)
 
 
 def test_azimuth_grows_to_the_left_and_elevation_upwards():
