@@ -1,7 +1,6 @@
 """What every node has: a rig, parameters, guarded inputs, outputs and diagnostics."""
 
 import math
-import shlex
 import time
 import traceback
 from collections.abc import Callable, Iterator, Mapping
@@ -50,6 +49,7 @@ class BaseNode(Node):
     """Without a ``job``, it finds its own from the parameters ``rig``, ``sensor`` and ``set``."""
 
     executable: ClassVar[str]
+    defaults: ClassVar[NodeSettings] = NodeSettings()
 
     def __init__(self, job: Job | None = None) -> None:
         super().__init__(job.plan.name if job else self.executable)
@@ -61,7 +61,7 @@ class BaseNode(Node):
         self.sensors = [self.rig.sensors[name] for name in self.job.plan.sensors]
         self.diagnostics = Diagnostics(self)
         self._settings = Parameters(self, self.job.plan.settings)
-        self._common = Parameters(self, NodeSettings())
+        self._common = Parameters(self, self.defaults)
         for name in sorted(name for name in given(self) if not self.has_parameter(name)):
             self.get_logger().warning(f"{name!r} is no parameter of this node, and is ignored")
         self._status = Output(self, messages.DIAGNOSTICS, self.now, depth=10)
@@ -105,18 +105,8 @@ class BaseNode(Node):
         """
         wake = self.poll if urgent else None
         backlog = self._backlog if shed else lambda: math.inf
-        self.inputs.append(
-            Input(
-                self,
-                topic.name,
-                [topic.type],
-                receive,
-                wake,
-                backlog,
-                latched=topic.latched,
-                **options,
-            )
-        )
+        options["latched"] = topic.latched
+        self.inputs.append(Input(self, topic.name, [topic.type], receive, wake, backlog, **options))
 
     def follow(self, topic: Topic, receive: Callable[[Any], None]) -> None:
         """Listen to a state, such as TF: none of it is urgent, and none may be lost."""
@@ -137,15 +127,14 @@ class BaseNode(Node):
 
         if info := topics.info_type(sensor):
             self.follow(Topic(topics.info_topic(sensor), info, True), lambda m: decode(m, info))
-        images = isinstance(sensor, Camera) and not self.job.replay
         data: Input = Input(
             self,
             topics.data_topic(sensor),
             topics.data_types(sensor),
             lambda message: None if skips(message) else decode(message, data.type),
             self.poll,
-            (lambda: 0.0) if images else self._backlog,
-            depth=LARGE_DEPTH if images else DEPTH,
+            self._backlog,
+            depth=LARGE_DEPTH if isinstance(sensor, Camera) else DEPTH,
             expected=True,
         )
         self.inputs.append(data)
@@ -223,7 +212,7 @@ class BaseNode(Node):
         words = declare_text(self, "set", "Settings of any stage, as NAME=VALUE words.")
         if not path:
             raise InputError("no rig is given; add: --ros-args -p rig:=RIG.yaml")
-        rig, overrides = load_rig(path), graph.parse_overrides(shlex.split(words))
+        rig, overrides = load_rig(path), plans.parse_settings(words)
         if kind := graph.SETTINGS.get(self.executable):  # some settings decide what the plan is
             own = given(self).keys() & kind.declarations()
             overrides |= {f"{self.executable}.{name}": given(self)[name] for name in own}

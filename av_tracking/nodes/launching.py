@@ -2,7 +2,6 @@
 
 import posixpath
 import re
-import shlex
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import asdict
@@ -25,6 +24,7 @@ from av_tracking.model.settings import Declaration
 from av_tracking.nodes import drivers, messages, plans
 from av_tracking.nodes.settings import PlayerSettings, RecorderSettings
 from av_tracking.recordings import topics
+from av_tracking.recordings.inputs import open_inputs
 from av_tracking.recordings.rig_file import load_rig
 from av_tracking.recordings.text import require_file
 
@@ -70,7 +70,7 @@ class Launch:
         for file in self._files:
             require_file(file)
         self._health = Health()
-        overrides = graph.parse_overrides(shlex.split(self._arguments["set"]))
+        overrides = plans.parse_settings(self._arguments["set"])
         self._plans = self._chosen(plans.tracking(self._rig, overrides, self._health))
 
     def tracking(self) -> list[Action]:
@@ -115,6 +115,8 @@ class Launch:
         """Everything stops when it has played the bag."""
         given = {name: self._arguments[name] for name in PlayerSettings.declarations()}
         plan = plans.single(PlayerSettings().updated(given))
+        with open_inputs([plan.settings.bag], self._rig):
+            pass  # a bag that cannot be played is named before anything starts
         return [self._ours(plan, on_exit=Shutdown(reason="the bag has ended"))]
 
     def _flag(self, name: str) -> bool:

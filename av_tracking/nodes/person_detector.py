@@ -8,6 +8,7 @@ from av_tracking.model.readings import Image
 from av_tracking.nodes import messages
 from av_tracking.nodes.messages import Topic, annotated_topic, make
 from av_tracking.nodes.running import run
+from av_tracking.nodes.settings import NodeSettings
 from av_tracking.nodes.stage_node import SensorNode
 from av_tracking.recordings import images, layouts
 
@@ -16,6 +17,7 @@ _TOLERANCE = 1e-3  # seconds within which two times are the same
 
 class PersonDetectorNode(SensorNode):
     executable = "person_detector"
+    defaults = NodeSettings(backlog=0)  # a scan of an old image would come too late for the tracker
 
     def wire(self) -> None:
         if self.settings.image_plane:

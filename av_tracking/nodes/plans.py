@@ -1,15 +1,26 @@
 """Every node of a rig: the stages of ``graph.plan`` and those that exist only in ROS."""
 
+import shlex
 from collections.abc import Mapping
 from typing import Any
 
 from av_tracking import graph
 from av_tracking.graph import NodePlan
+from av_tracking.model.errors import InputError
 from av_tracking.model.health import Health
 from av_tracking.model.rig import MicrophoneArray, Rig
 from av_tracking.model.settings import Settings
 from av_tracking.nodes.settings import AudioCaptureSettings, VisualizerSettings
 from av_tracking.recordings.topics import ros_name
+
+
+def parse_settings(text: str) -> dict[str, str]:
+    """Settings by dotted name, from ``NAME=VALUE`` words that are quoted as in a shell."""
+    try:
+        words = shlex.split(text)
+    except ValueError:
+        raise InputError(f"set: a quotation in {text!r} is not closed") from None
+    return graph.parse_overrides(words)
 
 
 def single(settings: Settings) -> NodePlan:

@@ -8,8 +8,7 @@ class RadarAdapterNode(SensorNode):
     executable = "radar_adapter"
 
     def wire(self) -> None:
-        if self.sensors[0].pose is None:
-            self.listen_to_tf()
+        self.listen_to_tf()
         super().wire()
 
 

@@ -58,9 +58,8 @@ class RecorderNode(BaseNode):
 
     def finish(self) -> None:
         if self._writer is None:
-            self.health.warn("no tracks came; check the topics in the rig, and /diagnostics")
-            self.begin(self.now())
-        assert self._writer is not None
+            self.health.warn("no tracks came, so nothing is written; check the topics in the rig")
+            return
         self.diagnostics.collect(self.health)
         own = Totals(list(self.diagnostics.warnings), self.diagnostics.drops, 0.0)
         totals = self._totals | {self.executable: own}

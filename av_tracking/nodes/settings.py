@@ -11,10 +11,9 @@ class NodeSettings(Settings):
 
     backlog: float = setting(
         0.5,
-        "Longest that a node works on waiting messages before it skips to the newest. "
-        "Images always skip at once.",
+        "Longest that a node works on waiting messages before it skips to the newest two.",
         unit="s",
-        range=(0.01, 3600),
+        range=(0, 3600),
         live=True,
     )
     source_timeout: float = setting(

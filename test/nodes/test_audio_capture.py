@@ -2,10 +2,10 @@ import os
 from contextlib import suppress
 
 import numpy as np
-from support import senders
+from support import ros, senders
 from support.sound_card import needs_portaudio, plug_in
 
-from av_tracking.nodes.messages import Topic
+from av_tracking.nodes.messages import MEASUREMENTS, Topic
 from av_tracking.recordings import audio_messages
 
 AUDIO = Topic("array/audio", audio_messages.OURS)
@@ -14,11 +14,11 @@ BLOCK = 512
 pytestmark = needs_portaudio
 
 
-def start(graph, device):
+def rig(graph, device):
     array = {"type": "microphone_array", "preset": "respeaker_usb_4", "frame_id": "array_link"}
     array["driver"] = {"name": "audio_capture", "parameters": {"device": device}}
     graph.environment["ALSA_CONFIG_PATH"] = str(graph.folder / "alsa.conf")
-    return graph.start("audio_capture", rig=senders.write_rig(graph.folder, array=array))
+    return senders.write_rig(graph.folder, array=array)
 
 
 def test_an_absent_device_is_named_and_heard_once_it_is_plugged_in(graph):
@@ -26,7 +26,7 @@ def test_an_absent_device_is_named_and_heard_once_it_is_plugged_in(graph):
     samples.tofile(graph.folder / "samples")
     plug_in(graph.folder / "alsa.conf", "webcam", graph.folder / "samples")
     blocks = graph.collect(AUDIO)
-    start(graph, "respeaker")
+    graph.start("audio_capture", rig=rig(graph, "respeaker"))
     graph.until(lambda: graph.warned("audio_capture", "'respeaker'", "'webcam'"))
     graph.heard_by("audio_capture", AUDIO)
 
@@ -44,7 +44,7 @@ def test_a_device_that_stops_is_opened_again(graph):
     descriptor = os.open(pipe, os.O_RDWR | os.O_NONBLOCK)
     plug_in(graph.folder / "alsa.conf", "ReSpeaker", pipe)
     blocks = graph.collect(AUDIO)
-    start(graph, "ReSpeaker")
+    graph.start("audio_capture", rig=rig(graph, "ReSpeaker"))
 
     def hear(level):
         def write():
@@ -58,3 +58,12 @@ def test_a_device_that_stops_is_opened_again(graph):
     assert graph.warned("audio_capture", "stopped")
     hear(0.5)
     os.close(descriptor)
+
+
+def test_live_opens_the_rigs_sound_card(graph):
+    np.zeros(6, np.float32).tofile(graph.folder / "samples")
+    plug_in(graph.folder / "alsa.conf", "ReSpeaker", graph.folder / "samples")
+    scans = graph.collect(MEASUREMENTS)
+    graph.run(ros.executable("av-tracking"), "live", "--rig", rig(graph, "ReSpeaker"))
+    graph.until(lambda: scans)
+    assert scans[0].header.frame_id == "array_link"

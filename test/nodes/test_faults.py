@@ -32,6 +32,7 @@ from av_tracking.separation.identifier import unavailable
 from av_tracking.separation.settings import VoiceIdentifierSettings
 
 AUDIO = Topic("array/audio", audio_messages.OURS)
+WARN = b"\x01"
 
 
 class Tracking:
@@ -103,6 +104,7 @@ def test_a_sensor_that_stops_is_named_while_the_other_carries_the_track(graph):
 
     graph.until(lambda: graph.status("tracker")["stale"] == "other", lambda: send("radar"))
     assert "nothing from other" in graph.status("tracker")["message"]
+    assert graph.status("tracker")["level"] == WARN
     graph.until(lambda: not graph.status("tracker")["stale"], lambda: send("radar", "other"))
     assert labels(tracking.tracks) == {before.label}
 

@@ -129,7 +129,7 @@ class Probe:
         return value
 
     def status(self, node):
-        """The node's latest diagnostic values, with its ``message``; empty if it has sent none."""
+        """The node's latest diagnostic values, ``message`` and ``level``; empty before any."""
         return self.statuses.get(f"/{node}", {})
 
     def dropped(self, node, what):
@@ -172,7 +172,7 @@ class Probe:
     def _note(self, message):
         for status in message.status:
             values = {pair.key: pair.value for pair in status.values}
-            self.statuses[status.name] = values | {"message": status.message}
+            self.statuses[status.name] = values | {"message": status.message, "level": status.level}
 
 
 class Graph(Probe):
