@@ -25,7 +25,7 @@ _SCORES, _EVIDENCE = (0.0, 0.3, 0.5, 0.9), (-1.5, 0.0, 2.0, 4.0)
 _SPEECH = 1.0  # evidence from which a source is reported
 _NOISE = -4.0  # and below which it is taken for a noise
 # Next to a known noise, a source may be its echo, which masking can make sound like a voice.
-_DOUBT, _DOUBT_PER_TEST = 1.5, 0.4
+_DOUBT, _DOUBT_PER_TEST = 1.5, 0.7
 _LIMITS = (-7.0, 10.0)
 _CERTAINTIES, _WAITS = (-7.0, _NOISE, 2.0, 6.0, 10.0), (0.7, 0.0, 0.0, 1.0, 4.0)  # s to a next test
 

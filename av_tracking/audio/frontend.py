@@ -64,7 +64,7 @@ class Frontend:
         self._resampler: soxr.ResampleStream | None = None
         self._end = -np.inf  # of the input so far
         self._start = 0.0  # of the output's seamless run
-        self._count = 0  # samples of output in that run
+        self._taken = self._count = 0  # samples of input and of output in that run
 
     def process(self, block: AudioBlock) -> Signal:
         if not MIN_SAMPLE_RATE <= block.rate <= MAX_SAMPLE_RATE:
@@ -84,7 +84,9 @@ class Frontend:
             self._health.drop("repeated audio blocks")
             samples = samples[round(-gap * block.rate) :]
         else:
-            self._start += gap  # follow the stamps, which track the sound card's drift
+            # Follow the stamps, which track the sound card's drift.
+            self._start = block.time - self._taken / block.rate
+        self._taken += len(samples)
         self._end, self._frame = max(self._end, block.end), block.frame
         return self._signal(samples)
 
@@ -96,7 +98,8 @@ class Frontend:
         return signal
 
     def _restart(self, block: AudioBlock) -> None:
-        self._rate, self._start, self._end, self._count = block.rate, block.time, block.time, 0
+        self._rate, self._start, self._end = block.rate, block.time, block.time
+        self._taken = self._count = 0
         channels = len(self._array.microphones)
         self._resampler = (
             None if block.rate == RATE else soxr.ResampleStream(block.rate, RATE, channels)

@@ -64,6 +64,13 @@ def test_gaps_are_filled_repeats_cut_and_long_breaks_start_afresh():
     assert health.drops == {"audio gaps": 2, "repeated audio blocks": 1}
 
 
+def test_rounding_in_large_stamps_does_not_add_up():
+    front = frontend()
+    for start in range(0, 300_000, 100):
+        signal = front.process(block(1.7e9 + start / RATE, NOISE[:100]))
+    assert signal.time - 1.7e9 == pytest.approx(start / RATE, abs=1e-6)
+
+
 def test_channels_are_picked_in_the_rigs_order():
     signal = frontend(channels=(3, 0)).process(block(0, np.tile(np.arange(4.0), (10, 1))))
     assert signal.samples[0].tolist() == [3, 0]
