@@ -41,9 +41,9 @@ class Gait:
 def gaits_of_people(walking_speed: float) -> tuple[Gait, ...]:
     """Staying in place, walking, and darting about."""
     return (
-        Gait(0.04 * walking_speed, relaxation=0.5, duration=60.0),
-        Gait(walking_speed, relaxation=4.0, duration=20.0),
-        Gait(2.5 * walking_speed, relaxation=0.8, duration=3.0),
+        Gait(0.03 * walking_speed, relaxation=0.5, duration=30.0),
+        Gait(walking_speed, relaxation=5.0, duration=15.0),
+        Gait(3 * walking_speed, relaxation=0.8, duration=4.0),
     )
 
 

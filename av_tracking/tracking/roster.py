@@ -27,14 +27,18 @@ LATELY = 1.0  # s for which a sensor counts as working, and as having measured a
 
 ONE_LOOK = 0.13  # s of proof that one measurement gives at most
 PROOF = 0.2  # s of proof that confirm a track
-REFLECTION_PROOF = 0.35  # s, for a voice that starts while another is heard
+REFLECTION_PROOF = 0.35  # s for each array, for a voice that starts while another is heard
 UNSIGHTED_PROOF = 0.8  # s, for a voice whose owner no working camera or radar has found
 RETURNING_ODDS = 4.0  # in favour of a new voice when someone known is around and silent
 HOLD_PER_PROOF = 4.0  # s of hold that a second of proof earns
 SIGHTED_HOLD = 2.5  # times the setting: to pass behind someone takes longer than a pause
 
 STEP_ASIDE = 0.2  # m; the deviation between where a track was lost and where it is found anew
+WANDERING = 0.1  # m/s by which that grows after a sighting
+ABSENCE = 5.0  # s for which it does
 SAME_PLACE = 3.0  # deviations
+YOUNG = 1.0  # s of proof, under which a voice may yet turn out to be an earlier one
+ESTABLISHED = 6  # sightings after which it is no longer in doubt whose a track is
 BODY_WIDTH = 0.4  # m
 TWIN_TIME = 1.5  # s for which two tracks may share a body's width without being measured at once
 
@@ -55,10 +59,16 @@ class Record:
     existence: float = 0.0
     label: int = 0
     proof: float = 0.0
+    sightings: int = 0
     heard: float = NEVER
     sighted: float = NEVER
     first_sighted: float = math.inf
     held_until: float = NEVER
+
+    @property
+    def located(self) -> bool:
+        """Whether its range is known, and not only its direction."""
+        return self.sighted > NEVER or self.covariance[:2, :2].trace() < BODY_WIDTH**2
 
     def credit(self, heard: float, sighted: float, hold: float) -> None:
         """Count a new measurement, if these times show one."""
@@ -66,15 +76,29 @@ class Record:
         if latest > before:
             proof = min(latest - before, ONE_LOOK)
             self.proof += proof
-            earned = max(self.held_until, latest) + HOLD_PER_PROOF * proof
+            earned = max(self.held_until if self.label else NEVER, latest) + HOLD_PER_PROOF * proof
             self.held_until = min(earned, max(heard + hold, sighted + SIGHTED_HOLD * hold))
-        if sighted > NEVER:
-            self.first_sighted = min(self.first_sighted, sighted)
+        if sighted > self.sighted:
+            if self.sightings < ESTABLISHED and sighted - self.sighted > LATELY:
+                self.sightings, self.first_sighted = 0, sighted
+            self.sightings += 1
         self.heard, self.sighted = heard, sighted
 
-    def deviations_to(self, other: "Record") -> float:
+    def may_succeed(self, old: "Record") -> bool:
+        """Whether the two have been measured only one after the other, as one person would be."""
+        last = max(old.sighted, old.heard)
+        if old.sightings < ESTABLISHED:
+            if self.sightings:
+                return not self.label and old.sighted < self.sighted
+            return last <= max(self.born, self.heard - PROOF) and self.proof < YOUNG
+        if self.sightings:
+            return old.sighted < self.first_sighted
+        return last <= self.born or (last + LATELY < self.heard and old.existence < REPORTED)
+
+    def deviations_to(self, other: "Record", slack: float) -> float:
+        """How far the other is, by this one's covariance widened by ``slack`` metres."""
         offset = other.state[:3] - self.state[:3]
-        spread = self.covariance[:3, :3] + STEP_ASIDE**2 * np.eye(3)
+        spread = self.covariance[:3, :3] + slack**2 * np.eye(3)
         return math.sqrt(offset @ np.linalg.solve(spread, offset))
 
     def track(self, time: float) -> Track:
@@ -106,7 +130,7 @@ class Roster:
             if not record.label and self._proven(record, settings.confirmation):
                 if not self._succeeds(record):
                     record.label, self.next_label = self.next_label, self.next_label + 1
-            elif record.label and time - record.first_sighted < PROOF:
+            elif record.label and record.sightings < ESTABLISHED:
                 self._succeeds(record)
         self._unite_twins()
         return sorted((each.track(time) for each in self._reported()), key=lambda t: t.label)
@@ -140,25 +164,23 @@ class Roster:
             known = self._confirmed()
             if time - self.filter.watched < LATELY:
                 proof = UNSIGHTED_PROOF
-            elif any(time - each.heard < PROOF for each in known):
-                proof = REFLECTION_PROOF
+            elif any(record.heard - each.heard < PROOF for each in known):
+                proof = min(REFLECTION_PROOF * len(record.seen), UNSIGHTED_PROOF)
             elif known:
                 proof, odds = ONE_LOOK, RETURNING_ODDS
         existence = odds * record.existence / (1 + (odds - 1) * record.existence)
         return record.proof >= proof and existence >= confirmation
 
     def _succeeds(self, new: Record) -> bool:
-        """Take the label of a track that was lost where and before this one was found, if any."""
+        """Take the label of a track that was lost near where this one was found, if any."""
         distances = {}
         for old in self._confirmed():
-            if new.sighted > NEVER:
-                lost = old.sighted < new.first_sighted and (old.sighted > NEVER or not new.label)
-            else:
-                lost = max(old.sighted, old.heard) <= new.born
-            if lost and old is not new:
-                distances[old] = new.deviations_to(old)
-                if self.filter.time <= old.held_until:
-                    distances[old] = min(distances[old], old.deviations_to(new))
+            if old is not new and new.may_succeed(old):
+                absence = self.filter.time - old.sighted
+                slack = STEP_ASIDE + WANDERING * absence if absence < ABSENCE else STEP_ASIDE
+                distances[old] = new.deviations_to(old, slack)
+                if self.filter.time <= old.held_until and (old.located or new.located):
+                    distances[old] = min(distances[old], old.deviations_to(new, slack))
         if min(distances.values(), default=math.inf) > SAME_PLACE:
             return False
         self._unite(min(distances, key=distances.__getitem__), new)
@@ -167,14 +189,14 @@ class Roster:
     def _unite_twins(self) -> None:
         """Two tracks that share one body, and so its measurements, become one."""
         time, since, self._twins = self.filter.time, self._twins, {}
-        sighted = [record for record in self._reported() if record.sighted > NEVER]
-        for one, other in combinations(sighted, 2):
+        located = [record for record in self._reported() if record.located]
+        for one, other in combinations(located, 2):
             if math.dist(one.state[:2], other.state[:2]) < BODY_WIDTH:
                 at_once = (seen for name, seen in one.seen.items() if seen == other.seen[name])
                 self._twins[one, other] = max(since.get((one, other), time), *at_once, NEVER)
         for pair, start in self._twins.items():
             if time - start > TWIN_TIME:
-                self._unite(*sorted(pair, key=lambda record: record.sighted))
+                self._unite(*sorted(pair, key=lambda record: (record.sighted, record.heard)))
                 break
 
     def _unite(self, dropped: Record, kept: Record) -> None:

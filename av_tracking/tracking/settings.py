@@ -35,7 +35,7 @@ class TrackerSettings(Settings):
         range=(0.1, 3600.0),
     )
     walking_speed: float = setting(
-        0.6, "Root-mean-square speed of a walker along each axis.", unit="m/s", range=(0.01, 10.0)
+        0.5, "Root-mean-square speed of a walker along each axis.", unit="m/s", range=(0.01, 10.0)
     )
     birth_rate: float = setting(
         0.05,
