@@ -35,6 +35,8 @@ class Beamformer(Stage[BeamformerSettings, AudioBlock | TrackSet, Voice]):
     A voice is its talker as the first working microphone hears them, on that microphone's timeline.
     """
 
+    _separator: Separator
+
     def __init__(
         self,
         rig: Rig,
@@ -169,7 +171,7 @@ class Beamformer(Stage[BeamformerSettings, AudioBlock | TrackSet, Voice]):
             else Response(array.microphones[channels])
         )
         self._channels = channels
-        self._separator: Separator = Gsc(response) if settings.method == "gsc" else Mvdr(response)
+        self._separator = Gsc(response) if settings.method == "gsc" else Mvdr(response)
         dry = settings.dereverberate and settings.method == "mvdr"
         self._dereverberator = Dereverberator(len(channels), BLOCK // HOP) if dry else None
         self._past.clear()

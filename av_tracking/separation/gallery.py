@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections import Counter
+from collections import defaultdict
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -65,7 +65,7 @@ class Gallery:
             person = self._name(members, taken)
             taken.add(person)
             for member in members:
-                if self.prints.get(member.person) is member and member.person != person:
+                if member.person != person and member in self.prints.values():
                     self._enrol(self.prints.pop(member.person), person)
                 member.person, member.confidence = person, confidence
 
@@ -79,20 +79,25 @@ class Gallery:
             self.prints.pop(next(iter(self.prints))).untie()
 
     def _enrol(self, evidence: Evidence, person: int) -> None:
-        self.prints[person] = self.prints.pop(person, None) or Evidence(person=person)
-        self.prints[person].absorb(evidence)
+        self.prints[person] = self.prints.pop(person, Evidence(person=person))
+        own = self.prints[person]
+        own.absorb(evidence)
+        # Hints would pile up over days and join two people who merely share seats.
+        for other in own.ties.keys() & self.prints.values():
+            if own.ties[other] != NEVER:
+                del own.ties[other], other.ties[own]
 
     def _name(self, members: list[Evidence], taken: set[int]) -> int:
         """A group keeps the id of its print, or else the one that most of its speech had."""
         if not any(member.seconds for member in members):
             return UNKNOWN_PERSON
-        votes: Counter[int] = Counter()
+        votes: dict[int, float] = defaultdict(float)
         for member in members:
             own_print = self.prints.get(member.person)
             if member.person not in taken and own_print in (None, member):
                 votes[member.person] += member.seconds + (_LONGEST_PRINT if own_print else 0)
         if votes:
-            return votes.most_common(1)[0][0]
+            return max(votes, key=votes.__getitem__)
         self._next_person += 1
         return self._next_person - 1
 

@@ -102,7 +102,7 @@ def _weighted_sums(masks: Array, products: Array) -> Array:
 
 
 def _souden(covariances: Array) -> Array:
-    """Weights (talkers, channels, bins) from the talkers' covariances and, last, the background's."""
+    """Weights (talkers, channels, bins) from the talkers' covariances, then the background's."""
     channels, total, targets = covariances.shape[1], covariances.sum(axis=0), covariances[:-1]
     total += identity(channels) * (_LOADING * trace(total) / channels + TINY)
     ratios = solve(total - targets, targets)

@@ -22,6 +22,7 @@ _MAX_MARKS = 1024
 
 # Log odds that a track is the same person as before.
 _WATCHED = 25.0  # a camera or radar never lost it
+_SEEN = 5.0  # one lost it for a while, but has it now
 _AFTER_PAUSE = 1.0
 _AFTER_MEETING = 3.0
 _SWAPPED = 0.5  # that it is now whom it met
@@ -60,10 +61,12 @@ class Listener:
         self._spoke = -np.inf  # when the last speech ended
         self._spoken = 0  # slots of the open stretch's sound up to then
         self._unwatched = -np.inf  # when no camera or radar had the track, last
+        self._seen = False
 
     def mark(self, time: float, speaking: bool, watched: bool) -> None:
         """Note what the tracker says; a voice comes later than its track."""
         self._marks.append((time, speaking))
+        self._seen = watched
         if not watched:
             self._unwatched = time
 
@@ -118,9 +121,9 @@ class Listener:
     def _begin(self, time: float) -> Stretch:
         watched = self.latest is not None and self._unwatched < max(self._spoke, self.latest.since)
         unbroken = time - self._spoke <= _PAUSE
-        log_odds = _WATCHED if watched else UNBROKEN if unbroken else _AFTER_PAUSE
+        log_odds = max(_AFTER_PAUSE, UNBROKEN * unbroken, _SEEN * self._seen, _WATCHED * watched)
         stretch = self._follow_on(max(time - _ONSET, self._spoke), log_odds)
-        if self.latest and log_odds >= UNBROKEN:
+        if self.latest and (watched or unbroken):
             stretch.run = self.latest.run + (len(self.latest.slots) > _FIRST_LOOK)
         return stretch
 

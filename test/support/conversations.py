@@ -37,7 +37,8 @@ class Conversation:
             talkers = enumerate(self.scene.talkers, 1)
             return tuple(track(k, each.mouth(time)) for k, each in talkers if present(k, time))
 
-        return [TrackSet(t, "room", at(t)) for t in np.arange(0, self.scene.duration, STEP)]
+        times = np.arange(0, self.scene.duration, STEP)
+        return [TrackSet(t, self.scene.rig.frame, at(t)) for t in times]
 
     def beamformer(self, **settings):
         transforms = TransformBuffer()
