@@ -26,6 +26,7 @@ class Filter(ABC):
     Attributes:
         time: of the latest step, and ``watched`` of the latest with a sensor that is no array.
         slots: each sensor's place in the tables, by name.
+        periods: the seconds between each sensor's last two looks, by name.
     """
 
     def __init__(
@@ -36,6 +37,7 @@ class Filter(ABC):
         self.components = Components.none(len(self.gaits))
         self.time = self.watched = -math.inf
         self.slots: dict[str, Slot] = {}
+        self.periods: dict[str, float] = {}
         self._size = MOTION_SIZE
         self._traits: list[Traits] = []
         self._looked: dict[int, float] = {}
@@ -60,6 +62,8 @@ class Filter(ABC):
             self._predict(seconds)
         self._update(looks)
         for look in looks:
+            gap = time - self._looked.get(look.slot.index, time)
+            self.periods[look.scan.sensor] = min(gap, ALREADY_THERE)
             self._looked[look.slot.index] = time
             if look.slot.modality != Modality.AUDIO:
                 self.watched = time

@@ -25,11 +25,11 @@ REPORTED = 0.4  # the existence down to which a confirmed track is reported
 SPEAKING = 0.5  # s since it was last heard, for which a track is speaking
 LATELY = 1.0  # s for which a sensor counts as working, and as having measured a track
 
-ONE_LOOK = 0.13  # s of proof that one measurement gives at most
+ONE_LOOK = 0.13  # s of proof that one measurement gives at most, unless its sensor is slower
 PROOF = 0.2  # s of proof that confirm a track
 REFLECTION_PROOF = 0.35  # s for each array, for a voice that starts while another is heard
 UNSIGHTED_PROOF = 0.8  # s, for a voice whose owner no working camera or radar has found
-RETURNING_ODDS = 4.0  # in favour of a new voice when someone known is around and silent
+RETURNING_ODDS = 6.0  # in favour of a new voice when someone known is around and silent
 HOLD_PER_PROOF = 4.0  # s of hold that a second of proof earns
 SIGHTED_HOLD = 2.5  # times the setting: to pass behind someone takes longer than a pause
 
@@ -70,11 +70,11 @@ class Record:
         """Whether its range is known, and not only its direction."""
         return self.sighted > NEVER or self.covariance[:2, :2].trace() < BODY_WIDTH**2
 
-    def credit(self, heard: float, sighted: float, hold: float) -> None:
-        """Count a new measurement, if these times show one."""
+    def credit(self, heard: float, sighted: float, period: float, hold: float) -> None:
+        """Count a new measurement, if these times show one, by a sensor of this ``period``."""
         before, latest = max(self.heard, self.sighted), max(heard, sighted)
         if latest > before:
-            proof = min(latest - before, ONE_LOOK)
+            proof = min(latest - before, max(period, ONE_LOOK))
             self.proof += proof
             earned = max(self.held_until if self.label else NEVER, latest) + HOLD_PER_PROOF * proof
             self.held_until = min(earned, max(heard + hold, sighted + SIGHTED_HOLD * hold))
@@ -90,16 +90,22 @@ class Record:
         if old.sightings < ESTABLISHED:
             if self.sightings:
                 return not self.label and old.sighted < self.sighted
-            return last <= max(self.born, self.heard - PROOF) and self.proof < YOUNG
+            handover = self.heard - PROOF if self.located and old.located else self.born
+            return last <= max(self.born, handover) and self.proof < YOUNG
         if self.sightings:
             return old.sighted < self.first_sighted
         return last <= self.born or (last + LATELY < self.heard and old.existence < REPORTED)
 
-    def deviations_to(self, other: "Record", slack: float) -> float:
-        """How far the other is, by this one's covariance widened by ``slack`` metres."""
-        offset = other.state[:3] - self.state[:3]
-        spread = self.covariance[:3, :3] + slack**2 * np.eye(3)
-        return math.sqrt(offset @ np.linalg.solve(spread, offset))
+    def deviations_from(self, old: "Record", time: float) -> float:
+        """How far this is from a lost track, by whichever covariance makes it nearer."""
+        slack, covariances = STEP_ASIDE / 2, [self.covariance]
+        if self.located or old.located:
+            absence = time - old.sighted
+            slack = STEP_ASIDE + WANDERING * absence if absence < ABSENCE else STEP_ASIDE
+            covariances += [old.covariance] if time <= old.held_until else []
+        offset = old.state[:3] - self.state[:3]
+        spreads = [each[:3, :3] + slack**2 * np.eye(3) for each in covariances]
+        return math.sqrt(min(offset @ np.linalg.solve(spread, offset) for spread in spreads))
 
     def track(self, time: float) -> Track:
         return Track(
@@ -155,18 +161,19 @@ class Roster:
                 record = known.get(key) or Record(key, float(estimates.born[row]), *now)
                 record.state, record.covariance, record.seen = now
                 record.existence = existence
-                record.credit(_latest(seen, arrays), _latest(seen, seen.keys() - arrays), hold)
+                period = self.filter.periods.get(max(seen, key=seen.__getitem__, default=""), 0.0)
+                heard, sighted = _latest(seen, arrays), _latest(seen, seen.keys() - arrays)
+                record.credit(heard, sighted, period, hold)
                 self._records[key] = record
 
     def _proven(self, record: Record, confirmation: float) -> bool:
         proof, odds, time = PROOF, 1.0, self.filter.time
         if record.sighted == NEVER:
-            known = self._confirmed()
             if time - self.filter.watched < LATELY:
                 proof = UNSIGHTED_PROOF
-            elif any(record.heard - each.heard < PROOF for each in known):
+            elif any(record.heard - each.heard < PROOF for each in self._reported()):
                 proof = min(REFLECTION_PROOF * len(record.seen), UNSIGHTED_PROOF)
-            elif known:
+            elif self._confirmed():
                 proof, odds = ONE_LOOK, RETURNING_ODDS
         existence = odds * record.existence / (1 + (odds - 1) * record.existence)
         return record.proof >= proof and existence >= confirmation
@@ -176,11 +183,7 @@ class Roster:
         distances = {}
         for old in self._confirmed():
             if old is not new and new.may_succeed(old):
-                absence = self.filter.time - old.sighted
-                slack = STEP_ASIDE + WANDERING * absence if absence < ABSENCE else STEP_ASIDE
-                distances[old] = new.deviations_to(old, slack)
-                if self.filter.time <= old.held_until and (old.located or new.located):
-                    distances[old] = min(distances[old], old.deviations_to(new, slack))
+                distances[old] = new.deviations_from(old, self.filter.time)
         if min(distances.values(), default=math.inf) > SAME_PLACE:
             return False
         self._unite(min(distances, key=distances.__getitem__), new)

@@ -23,9 +23,9 @@ class TrackerSettings(Settings):
     )
     hold: float = setting(
         1.2,
-        "How long a track that only microphones follow is still reported in silence.",
+        "The longest that a track is reported in silence; 2.5 times that after a sighting.",
         unit="s",
-        range=(0.0, 60.0),
+        range=(0.2, 60.0),
         live=True,
     )
     lifetime: float = setting(

@@ -12,6 +12,7 @@ from av_tracking.model.scans import FieldOfView, Kind, Modality
 from av_tracking.model.transforms import Mount, Transform, TransformBuffer
 from av_tracking.tracking.settings import TrackerSettings
 from av_tracking.tracking.smc_phd import angular_penalty
+from av_tracking.tracking.tracker import FILTERS
 
 PERSON = [2.0, 1.0, 0.3]
 FAST, SLOW = Source("fast"), Source("slow")
@@ -71,9 +72,10 @@ def test_one_stamp_from_the_future_does_not_make_the_rest_late():
     assert tracker.health.drops == {"scans from the future": 1}
 
 
-def test_a_day_without_scans_costs_few_track_sets_and_ends_the_tracks():
+@pytest.mark.parametrize("filter", FILTERS)
+def test_a_day_without_scans_costs_few_track_sets_and_ends_the_tracks(filter):
     scans = stream(FAST, 0.1, end=1) + stream(FAST, 0.1, 86400, 86401)
-    track_sets = run(tracker_of(FAST, first_label=41), scans)
+    track_sets = run(tracker_of(FAST, first_label=41, filter=filter), scans)
     assert len(track_sets) < 110
     assert labels_of(track_sets[:10]) == {41}
     assert labels_of(track_sets[-10:]) == {42}
@@ -121,7 +123,7 @@ def test_a_malformed_scan_is_named_counted_and_survived(fault):
 
 
 @pytest.mark.filterwarnings("error")
-@pytest.mark.parametrize("filter", ["glmb", "pmbm", "smc_phd"])
+@pytest.mark.parametrize("filter", FILTERS)
 def test_legal_but_extreme_measurements_leave_tracks_finite(filter):
     random, scans = np.random.default_rng(0), []
     for step in range(45):
@@ -136,6 +138,28 @@ def test_legal_but_extreme_measurements_leave_tracks_finite(filter):
         for track in each.tracks
     ]
     assert all(np.isfinite(t.position).all() and np.isfinite(t.covariance).all() for t in tracks)
+
+
+def test_a_slow_sensor_alone_keeps_a_track_reported():
+    track_sets = run(tracker_of(SLOW), [SLOW.exact(time, PERSON) for time in range(5)])
+    assert all(len(each.tracks) == 1 for each in track_sets if each.time >= 1)
+
+
+def test_a_track_that_breaks_off_is_continued_by_its_neighbour():
+    """A step of 0.45 m between two precise scans is far beyond any gait."""
+    sharp = replace(FAST, deviations=(0.005,) * 3)
+    scans = [sharp.exact(step / 30, [2, 0.45 * (step > 30), 0]) for step in range(60)]
+    track_sets = run(tracker_of(sharp), scans)
+    assert labels_of(track_sets) == {1}
+    assert track_sets[-1].tracks[0].position[1] == pytest.approx(0.45, abs=0.02)
+
+
+def test_two_people_side_by_side_stay_two():
+    scans = [
+        FAST.exact(time, [[2, 0.2 * time, 0], [2.35, 0.2 * time, 0]])
+        for time in np.arange(0, 4, 0.1)
+    ]
+    assert [track.label for track in run(tracker_of(FAST), scans)[-1].tracks] == [1, 2]
 
 
 def test_a_moving_sensor_leaves_a_still_person_still():
