@@ -1,11 +1,9 @@
 """What simulating costs at two durations, and how well rooms meet their RT60."""
 
 import argparse
-import os
-import subprocess
-import sys
 import tempfile
 
+import commands
 import numpy as np
 from pyroomacoustics.experimental import measure_rt60
 from scipy import signal
@@ -17,19 +15,12 @@ from av_tracking.simulation.room import Room
 from av_tracking.simulation.scene import RATE
 
 REPEATS = 3  # of the short runs, which a busy machine disturbs most
-COMMAND = "from av_tracking.cli import main; raise SystemExit(main())"
 
 
 def cost(scene: str, duration: float) -> tuple[float, float]:
     """CPU seconds and peak megabytes of the whole command, speech synthesis included."""
     with tempfile.TemporaryDirectory() as folder:
-        words = ["simulate", scene, "--duration", str(duration), "--out", folder]
-        quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
-        with subprocess.Popen([sys.executable, "-c", COMMAND, *words], **quiet) as child:
-            _, status, usage = os.wait4(child.pid, 0)
-    if status:
-        sys.exit(f"av-tracking {' '.join(words)} failed")
-    return usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1024
+        return commands.cost("simulate", scene, "--duration", duration, "--out", folder)
 
 
 def rt60_ratios(count: int) -> list[float]:

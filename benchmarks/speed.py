@@ -1,0 +1,223 @@
+"""What each stage costs on one thread, beside pyroomacoustics' SRP and Stone Soup's GM-PHD.
+
+python benchmarks/speed.py [command] [stages] [srp] [filters] [--speech DIR]
+"""
+
+import argparse
+import tempfile
+import time
+import tracemalloc
+from datetime import datetime, timedelta
+from pathlib import Path
+
+import commands
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from av_tracking import graph
+from av_tracking.audio.frontend import RATE
+from av_tracking.audio.srp import SteeredPower, phase_transform
+from av_tracking.audio.stft import Stft
+from av_tracking.model.geometry import unit_vectors
+from av_tracking.model.readings import AudioBlock
+from av_tracking.model.scans import Kind, Modality, Scan
+from av_tracking.model.transforms import Mount, Transform, TransformBuffer
+from av_tracking.pipeline import Pipeline
+from av_tracking.simulation.render import readings
+from av_tracking.simulation.scene_file import load_scene
+from av_tracking.tracking.settings import TrackerSettings
+from av_tracking.tracking.tracker import FILTERS
+
+MINUTE = 60.0
+PERIOD, NOISE, DETECTION, FALSE_ALARMS = 0.1, 0.05, 0.95, 10  # s, m, probability, in a scan
+ROOM = np.array([[-5.5, -5.5, -0.5], [5.5, 5.5, 1.0]])  # m
+SCANS, WARM_UP = 60, 10
+
+
+def table(*headings):
+    print("\n| " + " | ".join(headings) + " |\n" + "| --- " * len(headings) + "|")
+
+
+def row(*cells):
+    print("| " + " | ".join(map(str, cells)) + " |", flush=True)
+
+
+def timed(step, items):
+    """The CPU seconds of each call."""
+    spent = []
+    for item in items:
+        before = time.process_time()
+        step(item)
+        spent.append(time.process_time() - before)
+    return np.array(spent)
+
+
+def command(speech):
+    table("Command", "CPU, s", "Less start-up", "Peak memory, MB")
+    seconds, _ = min(commands.cost("--help") for _ in range(5))
+    row("`--help`", f"{seconds:.2f}", "", "")
+    start_up = None
+    for duration in (1, MINUTE, 10 * MINUTE):
+        with tempfile.TemporaryDirectory() as scene:
+            options = ["--format", "files", "--duration", duration, "--out", scene]
+            commands.cost(
+                "simulate", "meeting", *options, *(["--speech", speech] if speech else [])
+            )
+            files = [f"{scene}/array.wav", "--rig", f"{scene}/rig.yaml", "--out", f"{scene}/out"]
+            seconds, peak = commands.cost("process", *files)
+        start_up = start_up or seconds
+        row(
+            f"`process`, {duration:g} s",
+            f"{seconds:.1f}",
+            f"{seconds - start_up:.1f}",
+            f"{peak:.0f}",
+        )
+
+
+def stages(speech):
+    """Each stage alone, on exactly the input that it gets in the pipeline."""
+    table("Scene", "Stage", "CPU s per s", "99th percentile of a call, ms", "Peak allocation, MB")
+    for name, duration in (("meeting", MINUTE), ("demo", 20)):
+        scene = load_scene(name, seed=1, duration=duration, speech=speech)
+        pipeline, transforms, traffic = Pipeline(scene.rig), TransformBuffer(), []
+        for item in readings(scene):
+            traffic += [*pipeline.process(item), item]
+            if isinstance(item, Transform):
+                transforms.add(item)
+        for node in pipeline.nodes:
+            items = list(filter(node.takes, traffic))
+            spent = timed(graph.build_stage(node, scene.rig, transforms).process, items)
+            tracemalloc.start()
+            timed(graph.build_stage(node, scene.rig, transforms).process, items)
+            _, peak = tracemalloc.get_traced_memory()
+            tracemalloc.stop()
+            load, slow = spent.sum() / duration, 1000 * np.percentile(spent, 99)
+            row(
+                f"`{name}`",
+                f"`{node.executable}`",
+                f"{load:.4f}",
+                f"{slow:.1f}",
+                f"{peak / 1e6:.0f}",
+            )
+
+
+def srp(speech):
+    """Whole-map SRP-PHAT of 128 ms looks, on 72 azimuths and the bins from 300 to 4000 Hz."""
+    from pyroomacoustics.doa import SRP
+
+    size, bins, azimuths = 512, np.arange(10, 129), np.radians(np.arange(0, 360, 5))
+    scene = load_scene("meeting", seed=1, duration=10, speech=speech)
+    microphones = scene.rig.sensors["array"].microphones
+    audio = np.vstack([each.samples for each in readings(scene) if isinstance(each, AudioBlock)])
+    frames = Stft(size, size // 2, len(microphones)).process(audio)
+    looks = [frames[start : start + 8] for start in range(0, len(frames) - 7, 8)]
+    ours = SteeredPower(bins * RATE / size, unit_vectors(azimuths, 0) @ microphones.T)
+    theirs = SRP(microphones.T, RATE, size, azimuth=azimuths)
+    our_peaks, their_peaks = [], []
+
+    def our_step(look):
+        power = ours(phase_transform(look[:, bins].swapaxes(0, 1)))
+        our_peaks.append(power.sum(axis=(0, 1)).argmax())
+
+    def their_step(look):
+        theirs.locate_sources(look.T, freq_bins=bins)
+        their_peaks.append(theirs.grid.values.argmax())
+
+    our_time, their_time = np.median(timed(our_step, looks)), np.median(timed(their_step, looks))
+    same = np.mean(np.equal(our_peaks, their_peaks))
+    table("SRP-PHAT, ms a look", "pyroomacoustics", "Times faster", "Same peak")
+    row(
+        f"{1000 * our_time:.2f}",
+        f"{1000 * their_time:.1f}",
+        f"{their_time / our_time:.0f}",
+        f"{same:.0%}",
+    )
+
+
+def crowd(people):
+    """Scans of people who circle around places 2 m apart, and of false alarms."""
+    random = np.random.default_rng(people)
+    places = 2.0 * random.permutation([(x, y, 0) for x in range(-2, 3) for y in range(-2, 3)])
+    phases = random.uniform(0, 2 * np.pi, people)
+    for step in range(SCANS):
+        mouths = places[:people] + 0.7 * unit_vectors(phases + step * PERIOD, 0)
+        seen = random.normal(mouths, NOISE)[random.random(people) < DETECTION]
+        values = np.vstack([seen, random.uniform(*ROOM, (FALSE_ALARMS, 3))])
+        covariances = np.tile(NOISE**2 * np.eye(3), (len(values), 1, 1))
+        model = (values, covariances, DETECTION, FALSE_ALARMS)
+        yield Scan("sensor", step * PERIOD, Mount("room"), Modality.OTHER, Kind.POSITION, *model)
+
+
+def our_filter(name):
+    """A function that takes a scan and returns the number of people."""
+    tracker = FILTERS[name](TrackerSettings(filter=name))
+
+    def step(scan):
+        tracker.step(scan.time, [scan])
+        return np.sum(tracker.estimates().existence > 0.5)
+
+    return step
+
+
+def gm_phd():
+    """The same of Stone Soup's GM-PHD, with a gate and the mixture reduced after each scan."""
+    from stonesoup.hypothesiser.distance import DistanceHypothesiser
+    from stonesoup.hypothesiser.gaussianmixture import GaussianMixtureHypothesiser
+    from stonesoup.measures import Mahalanobis
+    from stonesoup.mixturereducer.gaussianmixture import GaussianMixtureReducer
+    from stonesoup.models.measurement.linear import LinearGaussian
+    from stonesoup.models.transition import linear
+    from stonesoup.predictor.kalman import KalmanPredictor
+    from stonesoup.types.detection import Detection
+    from stonesoup.types.state import TaggedWeightedGaussianState
+    from stonesoup.updater.kalman import KalmanUpdater
+    from stonesoup.updater.pointprocess import PHDUpdater
+
+    sensor = LinearGaussian(6, (0, 2, 4), NOISE**2 * np.eye(3))
+    motion = linear.CombinedLinearGaussianTransitionModel([linear.ConstantVelocity(0.3)] * 3)
+    kalman = KalmanUpdater(sensor)
+    gate = DistanceHypothesiser(KalmanPredictor(motion), kalman, Mahalanobis(), missed_distance=3)
+    hypothesiser = GaussianMixtureHypothesiser(gate, order_by_detection=True)
+    density = FALSE_ALARMS / np.prod(ROOM[1] - ROOM[0])
+    updater = PHDUpdater(kalman, density, prob_detection=DETECTION, prob_survival=0.995)
+    reducer = GaussianMixtureReducer(prune_threshold=1e-3, merge_threshold=4)
+    anywhere = np.diag([9, 0.25, 9, 0.25, 0.25, 0.01])
+    components = []
+
+    def step(scan):
+        now = datetime(2020, 1, 1) + timedelta(seconds=scan.time)
+        detections = {Detection(z, timestamp=now, measurement_model=sensor) for z in scan.values}
+        birth = TaggedWeightedGaussianState(np.zeros(6), anywhere, now, weight=0.1, tag="birth")
+        updated = updater.update(hypothesiser.hypothesise({*components, birth}, detections, now))
+        components[:] = reducer.reduce(updated)
+        return sum(component.weight > 0.5 for component in components)
+
+    return step
+
+
+def filters(_):
+    table("People", "Filter", "ms a scan", "Times faster than GM-PHD", "People found")
+    for people in (3, 20):
+        scans, slowest = list(crowd(people)), None
+        for name, step in {"Stone Soup": gm_phd(), **{n: our_filter(n) for n in FILTERS}}.items():
+            found = []
+            spent = timed(lambda scan, step=step, found=found: found.append(step(scan)), scans)
+            mean = spent[WARM_UP:].mean()
+            slowest = slowest or mean
+            count = np.mean(found[WARM_UP:])
+            row(people, name, f"{1000 * mean:.1f}", f"{slowest / mean:.0f}", f"{count:.1f}")
+
+
+def main():
+    parts = {part.__name__: part for part in (command, stages, srp, filters)}
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("parts", nargs="*", help=f"of {', '.join(parts)}; by default all")
+    parser.add_argument("--speech", type=Path, help="a folder of readers; by default eSpeak NG")
+    options = parser.parse_args()
+    for name in options.parts or parts:
+        parts[name](options.speech)
+
+
+if __name__ == "__main__":
+    with threadpool_limits(1):
+        main()
