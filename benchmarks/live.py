@@ -36,6 +36,7 @@ from av_tracking.recordings.inputs import open_inputs
 from av_tracking.recordings.rig_file import load_rig
 
 LAP = 20  # seconds of the scene
+FRAME_RATE = 30  # Hz, as cameras send; at full speed, skipped images would only slow the player
 WARM_UP = 5.0  # seconds of input that are left out of the figures
 SAMPLES = 6  # of memory, over the run
 
@@ -77,7 +78,8 @@ class Run:
 
 @contextmanager
 def running(folder: Path, settings: list[str], seconds: float, rate: float) -> Iterator[Run]:
-    cli.main(["simulate", "demo", "--duration", str(LAP), "--out", str(folder)])
+    scene = ["demo", "--duration", str(LAP), "--set", f"cameras.rate={FRAME_RATE if rate else 10}"]
+    cli.main(["simulate", *scene, "--out", str(folder)])
     rig, overrides = load_rig(folder / "rig.yaml"), graph.parse_overrides(settings)
     with open_inputs([str(folder / "bag")], rig) as recording:
         lap = [item for item in recording if isinstance(item, Reading)]
