@@ -43,8 +43,8 @@ class SteeredPower:
         self.responses: Array = np.exp(1j * phases.astype(np.float32))
         # BLAS multiplies small real matrices twice as fast as complex ones. As real vectors, a
         # response gives a beam's real part, and j times it the imaginary part.
-        both = np.hstack([self.responses, 1j * self.responses]).view(np.float32)
-        self._parts = np.ascontiguousarray(both.swapaxes(1, 2))
+        both = np.stack([self.responses, 1j * self.responses], axis=2).view(np.float32)
+        self._parts = both.reshape(len(both), -1, both.shape[-1]).swapaxes(1, 2).copy()
 
     def __call__(self, phases: Array, where: Any = ...) -> Array:
         """Unit spectra (bins, frames, microphones) to power (bins, frames, candidates).
@@ -52,10 +52,10 @@ class SteeredPower:
         ``where`` indexes the bins and frames that are wanted.
         """
         phases = np.ascontiguousarray(phases, np.complex64)
-        parts = (phases.view(np.float32) @ self._parts[: len(phases)])[where]
-        parts *= parts
-        candidates = self.responses.shape[1]
-        return np.asarray(parts[..., :candidates] + parts[..., candidates:])
+        beams = (phases.view(np.float32) @ self._parts[: len(phases)]).view(np.complex64)
+        power = np.abs(beams[where])
+        power *= power
+        return np.asarray(power)
 
 
 class SrpVoter(Voter):
