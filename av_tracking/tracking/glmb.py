@@ -11,7 +11,7 @@ class GlmbFilter(MixtureFilter):
     A hypothesis is an association history, and its weight for a set of labels ``L`` is
     ``w_h prod_(l in L) r_hl prod_(l not in L) (1 - r_hl)``. Keeping that product whole, instead of
     a row for each ``L``, is the same density in far fewer rows. Associations are ranked, not
-    sampled.
+    sampled, and the paper's one Langevin model is a mixture of gaits.
 
     Births are labelled Bernoulli: at fixed places as in the paper, and one for each measurement,
     which competes with the tracks and with clutter to explain it.

@@ -14,6 +14,8 @@ WIDEST_RANGE_SHARE = 0.7  # nor beyond this share of the range itself
 WIDEST_SHARE = 0.5  # nor that of a coordinate beyond this share of the bounds
 WIDEST_UNBOUNDED = np.array([np.inf, np.inf, 1.0])  # m^2; without bounds only height is limited
 SURENESS = 4  # a power of existence: a doubtful track must not take its own proof for echoes
+MAX_PAIRS = 1024  # past this, a measurement is paired only with its likeliest components
+MAX_RIVALS = 16  # and with no more than these
 LEAST_GAIT = 1e-9
 
 
@@ -45,6 +47,11 @@ class Innovations:
         widest = projected.diagonal(0, 2, 3).max(axis=1)[:, None]
         variances = widest + look.traits.noise_scales[-1] * look.noise.diagonal(0, 1, 2)
         near = (residuals**2 <= gate**2 * variances).all(axis=2)
+        if near.size > MAX_PAIRS:
+            costs = (residuals**2 / variances + np.log(variances)).sum(axis=2)
+            costs -= 2 * np.log(prior.existence + 1e-300)[:, None]
+            ranks = np.where(near, costs, np.inf).argsort(axis=0).argsort(axis=0)
+            near &= ranks < min(MAX_PAIRS // len(look), MAX_RIVALS)
         self.parents, self.measurements = near.nonzero()
         shifts = (prior.means - centres[:, None]) @ jacobians.swapaxes(1, 2)
         self._measured = look.measured[self.measurements, None, :, None]

@@ -29,7 +29,7 @@ RANGE_PRIOR = 0.1  # the power of the prior on range that each look without one 
 
 
 class SmcPhdFilter(Filter):
-    """The SMC-PHD filter of Zhou et al. (2024), for any sensors.
+    """The SMC-PHD filter of Zhou et al., for any sensors.
 
     The intensity is a cloud of equally heavy particles for each label; ``components`` has each
     cloud's mass and moments. Departures, all so that labels last: particles are clustered by the
@@ -124,10 +124,8 @@ class SmcPhdFilter(Filter):
         turns = self._residuals(look, owners, measurements)[..., :3] * (1, 1, 0)
         points = self.clouds[owners, :, :3].reshape(-1, 3)
         axes = look.chart.axes_at(points)
-        on_line = look.chart.points(
-            look.chart.coordinates(points, axes) + turns.reshape(-1, 3), axes
-        )
-        steps = (on_line - points).reshape(turns.shape)
+        on_line = look.chart.coordinates(points, axes) + turns.reshape(-1, 3)
+        steps = (look.chart.points(on_line, axes) - points).reshape(turns.shape)
         distances = np.linalg.norm(steps, axis=2)
         nearest = np.full(self.clouds.shape[:2], RELOCATION_REACH)
         np.minimum.at(nearest, owners, distances)
@@ -139,16 +137,13 @@ class SmcPhdFilter(Filter):
         residuals = self._residuals(look, owners, measurements)
         spread = look.noise[measurements] + KERNEL**2 * _covariances(residuals)
         distances = (residuals @ np.linalg.inv(spread) * residuals).sum(axis=2)
-        volumes = np.linalg.slogdet(spread)[1] + LOG_TWO_PI * look.measured[measurements].sum(
-            axis=1
-        )
+        dimensions = look.measured[measurements].sum(axis=1)
+        volumes = np.linalg.slogdet(spread)[1] + LOG_TWO_PI * dimensions
         offsets = volumes / 2 + np.log(look.clutter[measurements])
         likelihoods = np.exp(-distances / 2 - offsets[:, None])
         if look.scan.kind == Kind.POSITION and self.time - self._heard < HEARING:
-            penalties = angular_penalty(
-                self.clouds[owners, :, :3], look.chart.origin, self._listener
-            )
-            penalties += LEAST_PENALTY
+            points = self.clouds[owners, :, :3]
+            penalties = LEAST_PENALTY + angular_penalty(points, look.chart.origin, self._listener)
             likelihoods *= penalties / penalties.mean(axis=1, keepdims=True)
         return np.asarray(likelihoods)
 
@@ -167,10 +162,8 @@ class SmcPhdFilter(Filter):
             return
         count, size = weights.shape
         ladder = np.cumsum(weights / weights.sum(axis=1, keepdims=True))
-        rungs = (
-            np.arange(count * size).reshape(count, size) + self._random.random((count, 1))
-        ) / size
-        drawn = np.minimum(np.searchsorted(ladder, rungs), count * size - 1)
+        rungs = np.arange(count * size).reshape(count, size) + self._random.random((count, 1))
+        drawn = np.minimum(np.searchsorted(ladder, rungs / size), count * size - 1)
         clouds = self.clouds[which].reshape(-1, self._size)[drawn]
         means = clouds.mean(axis=1, keepdims=True)
         jitter = KERNEL * self._noise(_covariances(clouds))

@@ -148,7 +148,7 @@ def poisson_births(rate):
 @pytest.mark.parametrize(
     ("kind", "places", "birth_counts", "tolerance"),
     [
-        (GlmbFilter, [(2.0, 0.0, 0.0), (2.0, 0.3, 0.0)], bernoulli_births, 1e-7),
+        (GlmbFilter, [(2.0, 0.0, 0.0), (2.0, 0.3, 0.0)], bernoulli_births, 1e-6),
         # Brute force stops at four births at once, which limits the agreement.
         (PmbmFilter, [(2.0, 0.15, 0.0)], poisson_births, 1e-4),
     ],

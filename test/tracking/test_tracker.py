@@ -146,12 +146,12 @@ def test_a_slow_sensor_alone_keeps_a_track_reported():
 
 
 def test_a_track_that_breaks_off_is_continued_by_its_neighbour():
-    """A step of 0.45 m between two precise scans is far beyond any gait."""
-    sharp = replace(FAST, deviations=(0.005,) * 3)
-    scans = [sharp.exact(step / 30, [2, 0.45 * (step > 30), 0]) for step in range(60)]
+    """Half a metre in a hundredth of a second is far beyond any gait."""
+    sharp = replace(FAST, modality=Modality.RADAR, deviations=(0.005,) * 3)
+    scans = [sharp.exact(step / 100, [2, 0.5 * (step > 50), 0]) for step in range(100)]
     track_sets = run(tracker_of(sharp), scans)
     assert labels_of(track_sets) == {1}
-    assert track_sets[-1].tracks[0].position[1] == pytest.approx(0.45, abs=0.02)
+    assert track_sets[-1].tracks[0].position[1] == pytest.approx(0.5, abs=0.02)
 
 
 def test_two_people_side_by_side_stay_two():
