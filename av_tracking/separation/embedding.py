@@ -24,6 +24,7 @@ class CamPlusPlus:
 
     def __init__(self, path: Path) -> None:
         torch.set_num_threads(1)
+        torch.backends.mkldnn.enabled = False  # it keeps kernels for every length of input
         try:
             self._weights = torch.load(path, map_location="cpu", weights_only=True)
             self.embed(np.zeros(10 * STEP))

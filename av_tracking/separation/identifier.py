@@ -3,7 +3,7 @@
 import math
 from collections.abc import Collection
 from importlib.util import find_spec
-from itertools import combinations
+from itertools import combinations, product
 from pathlib import Path
 
 import numpy as np
@@ -14,6 +14,7 @@ from av_tracking.model.stage import Stage
 from av_tracking.model.tracks import ActiveVoice, Identity, TrackSet, Voice
 from av_tracking.model.weights import VOICE
 from av_tracking.separation.gallery import NEVER, Gallery
+from av_tracking.separation.overlaps import Overlaps
 from av_tracking.separation.settings import VoiceIdentifierSettings
 from av_tracking.separation.slots import Aligner, Slot
 from av_tracking.separation.stretches import Listener, Stretch
@@ -65,10 +66,12 @@ class VoiceIdentifier(Stage[VoiceIdentifierSettings, Voice | TrackSet, Identity]
         self._meetings: dict[tuple[int, int], tuple[float, float]] = {}
         self._in_sight: list[Listener] = []
         self._aligner = Aligner()
+        self._overlaps = Overlaps()
         self._recent: list[Stretch] = []
 
     def process(self, item: Voice | TrackSet) -> list[Identity]:
         if isinstance(item, TrackSet):
+            self._overlaps.update(item)
             return self._take(self._follow(item) + self._meet(item))
         if isinstance(item, ActiveVoice):
             return []
@@ -132,15 +135,30 @@ class VoiceIdentifier(Stage[VoiceIdentifierSettings, Voice | TrackSet, Identity]
             return []
         for stretch in stretches:
             self._weigh(stretch)
-        for one, other in combinations(self._in_sight, 2):
-            if one.latest and other.latest:
-                one.latest.tie(other.latest, NEVER)
+        self._keep_apart()
         identities = self._revise()
         current = {listener.latest for listener in self._listeners.values()}
         for stretch in [each for each in self._recent if each not in current][:-_REVISABLE]:
             self._recent.remove(stretch)
             self._gallery.settle(stretch)
         return identities
+
+    def _keep_apart(self) -> None:
+        """Tracks that the tracker sees or hears together are two people, however they sound."""
+        for one, other in combinations(self._in_sight, 2):
+            if one.latest and other.latest:
+                one.latest.tie(other.latest, NEVER)
+        for pair, start, end in self._overlaps.long_ones():
+            ones, others = (
+                [
+                    each
+                    for each in self._recent
+                    if each.label == label and each.is_within(start, end)
+                ]
+                for label in pair
+            )
+            for first, second in product(ones, others):
+                first.tie(second, NEVER)
 
     def _weigh(self, stretch: Stretch) -> None:
         sound, stretch.sound = stretch.sound, None

@@ -42,6 +42,10 @@ class Stretch(Evidence):
     slots: set[int] = field(default_factory=set)
     sound: Array | None = None
 
+    def is_within(self, start: float, end: float) -> bool:
+        """Whether most of its speech lies between two times."""
+        return 2 * sum(start <= slot * SLOT <= end for slot in self.slots) > len(self.slots)
+
     def is_at_once_with(self, other: "Stretch") -> bool:
         """Whether both speak for longer than one talker does on two tracks when changing seats."""
         shorter = min(len(self.slots), len(other.slots))

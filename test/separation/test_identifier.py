@@ -82,6 +82,20 @@ def test_one_voice_on_two_tracks_at_once_is_two_people():
 
 
 @needs_network
+def test_tracks_that_speak_together_are_two_people_though_their_beams_leak():
+    """Each beam carries the same sound, and they take turns to be the louder."""
+    items = []
+    for item in script([Turn(1, 1, 0, 4), Turn(2, 1, 0, 4)]):
+        if isinstance(item, TrackSet):
+            items.append(item)
+        elif item.label == 1:
+            gains = (1, 0.3) if item.time < 2 else (0.3, 1)
+            items += [Voice(k, item.time, RATE, item.samples * g) for k, g in enumerate(gains, 1)]
+    ledger = identify(items)
+    assert ledger.person(1, 2) != ledger.person(2, 2)
+
+
+@needs_network
 def test_two_who_are_seen_together_are_two_people_however_alike():
     turns = [Turn(1, 1, 0, 2), Turn(2, 1, 3, 5)]
     assert persons(identify(script(turns, sensors=("camera",))), turns) == [1, 2]
