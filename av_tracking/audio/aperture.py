@@ -91,8 +91,8 @@ class Aperture:
 
 
 def squared_norms(vectors: Array) -> Array:
-    """Along the last axis, over which a product is far quicker than a sum when it is short."""
-    return np.asarray((vectors * vectors) @ np.ones(vectors.shape[-1], vectors.dtype))
+    """Along the last axis, over which einsum is far quicker than a sum when it is short."""
+    return np.asarray(np.einsum("...i,...i->...", vectors, vectors))
 
 
 def _height(points: Array) -> Array:
