@@ -33,5 +33,14 @@ endforeach()
 add_script(av-tracking lib/${PROJECT_NAME} "cli import main" "main()")
 add_script(av-tracking bin "cli import main" "main()")
 
+if(BUILD_TESTING)
+  find_package(ament_cmake_pytest REQUIRED)
+  # The other suites compare with libraries that rosdep lacks; ./dev test runs them all.
+  foreach(suite cli launch_files model nodes radar recordings tracking)
+    ament_add_pytest_test(${suite} test/${suite} TIMEOUT 600 WORKING_DIRECTORY ${PROJECT_BINARY_DIR}
+      APPEND_ENV PYTHONPATH=${PROJECT_SOURCE_DIR}/test)
+  endforeach()
+endif()
+
 ament_export_dependencies(rosidl_default_runtime)
 ament_package()
