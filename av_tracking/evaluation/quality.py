@@ -24,7 +24,7 @@ class QualityModel:
             import onnxruntime
         except ImportError:
             raise InputError(
-                "predicted quality needs onnxruntime; run: pip install 'av_tracking[quality]'"
+                "predicted quality needs onnxruntime; run: pip install onnxruntime"
             ) from None
         options = onnxruntime.SessionOptions()
         options.intra_op_num_threads = options.inter_op_num_threads = 1

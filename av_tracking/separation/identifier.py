@@ -32,7 +32,7 @@ _FORGOTTEN = 30.0  # seconds after which a track that has vanished will not retu
 def unavailable(settings: VoiceIdentifierSettings) -> str:
     """Why voices cannot be identified here, or nothing if they can."""
     if find_spec("torch") is None:
-        return "torch is not installed; run: pip install 'av_tracking[identity]'"
+        return "torch is not installed; run: pip install torch"
     if not settings.model and not VOICE.present:
         return f"the {VOICE.name} model is missing; run: av-tracking models {VOICE.name}"
     return ""
