@@ -13,6 +13,7 @@ import signal
 import subprocess
 import tempfile
 import time
+from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
@@ -31,6 +32,7 @@ from av_tracking.nodes.escort import Escort
 from av_tracking.nodes.player import PlayerNode
 from av_tracking.nodes.running import ros_session
 from av_tracking.nodes.settings import PlayerSettings
+from av_tracking.nodes.transport import image_environment
 from av_tracking.recordings import layouts
 from av_tracking.recordings.inputs import open_inputs
 from av_tracking.recordings.rig_file import load_rig
@@ -86,6 +88,7 @@ def running(folder: Path, settings: list[str], seconds: float, rate: float) -> I
     laps = (replace(item, time=item.time + n * LAP) for n in itertools.count() for item in lap)
     stages = plans.tracking(rig, overrides, Health())
     nodes = {plan.name: Node(plan, folder / "rig.yaml", settings) for plan in stages}
+    os.environ.update(image_environment())  # for the player alone, as the launch files do
     try:
         with ros_session([]) as session:
             player = PlayerNode(Job(rig, overrides, plans.single(PlayerSettings(rate=rate))))
@@ -113,12 +116,13 @@ def running(folder: Path, settings: list[str], seconds: float, rate: float) -> I
 
 
 def cost(run: Run) -> None:
-    received: list[tuple[float, float]] = []
-    run.player.listen(
-        messages.TRACKS,
-        lambda tracks: received.append((layouts.seconds(tracks.header.stamp), time.monotonic())),
-        shed=False,
-    )
+    received: dict[str, list[tuple[float, float]]] = defaultdict(list)
+
+    def note(name: str, message) -> None:
+        received[name].append((layouts.seconds(message.header.stamp), time.monotonic()))
+
+    run.player.listen(messages.TRACKS, lambda tracks: note("tracks", tracks), shed=False)
+    run.player.listen(messages.MEASUREMENTS, lambda scan: note(scan.sensor, scan), shed=False)
     next(run.played)
     before = {name: node.cpu_seconds() for name, node in run.nodes.items()}
     stamps, walls = np.transpose([(run.player.time, time.monotonic()) for _ in run.played])
@@ -132,11 +136,13 @@ def cost(run: Run) -> None:
     for row in [*rows, ("all", *np.sum([row[1:] for row in rows], axis=0))]:
         print("{:24} {:6.3f} {:7.0f} {:7.0f} {:8.0f} {:11.0f}".format(*row))
 
-    of, at = np.transpose([pair for pair in received if pair[0] >= stamps[0]])
-    latencies = at - np.interp(of, np.maximum.accumulate(stamps), walls)
-    median, high = 1000 * np.percentile(latencies, [50, 99])
-    print(f"{len(of)} track sets, from last sample to subscriber: median {median:.0f} ms, ", end="")
-    print(f"99th percentile {high:.0f} ms; {run.seconds:.0f} s took {np.ptp(walls):.1f} s")
+    print(f"{run.seconds:.0f} s took {np.ptp(walls):.1f} s. From last sample to subscriber, ms:")
+    print(f"{'output':24}  count  median  99th percentile")
+    for name, pairs in received.items():
+        of, at = np.transpose([pair for pair in pairs if pair[0] >= stamps[0]])
+        latencies = at - np.interp(of, np.maximum.accumulate(stamps), walls)
+        median, high = 1000 * np.percentile(latencies, [50, 99])
+        print(f"{name:24} {len(of):6} {median:7.0f} {high:16.0f}")
 
 
 def memory(run: Run) -> None:

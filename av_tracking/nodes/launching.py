@@ -23,6 +23,7 @@ from av_tracking.model.rig import Camera, Sensor
 from av_tracking.model.settings import Declaration
 from av_tracking.nodes import drivers, messages, plans
 from av_tracking.nodes.settings import PlayerSettings, RecorderSettings
+from av_tracking.nodes.transport import image_environment
 from av_tracking.recordings import topics
 from av_tracking.recordings.inputs import open_inputs
 from av_tracking.recordings.rig_file import load_rig
@@ -117,7 +118,8 @@ class Launch:
         plan = plans.single(PlayerSettings().updated(given))
         with open_inputs([plan.settings.bag], self._rig):
             pass  # a bag that cannot be played is named before anything starts
-        return [self._ours(plan, on_exit=Shutdown(reason="the bag has ended"))]
+        end = Shutdown(reason="the bag has ended")
+        return [self._ours(plan, on_exit=end, additional_env=image_environment())]
 
     def _flag(self, name: str) -> bool:
         return bool(Declaration(False, "").parse(name, self._arguments[name]))
@@ -163,6 +165,7 @@ class Launch:
                 namespace=posixpath.join(self._namespace, topics.ros_name(sensor.name)),
                 parameters=[process.parameters],
                 remappings=list(process.remappings.items()),
+                additional_env=image_environment() if isinstance(sensor, Camera) else {},
                 output="screen",
                 respawn=self._flag("use_respawn") and process.respawns,
                 respawn_delay=RESPAWN_DELAY,
