@@ -71,6 +71,7 @@ def process(
     """
     graph.plan(rig, settings)  # a bad setting is named before any file is read
     with open_inputs(inputs, rig) as recording, staged_folder(Path(out), results.FILES) as folder:
+        results.spare_inputs(recording.files, Path(out))
         pipeline = Pipeline(recording.rig, settings)
         separated = [node.sensors[0] for node in pipeline.nodes if node.executable == "beamformer"]
         writer = results.ResultWriter(folder, rig.frame, recording.start)

@@ -5,6 +5,8 @@ asked for is imported, so that ``--help`` answers at once.
 """
 
 import argparse
+import io
+import signal
 import sys
 from collections.abc import Sequence
 from importlib import import_module
@@ -29,9 +31,18 @@ class _Parser(argparse.ArgumentParser):
         self.exit(2, f"{self.prog}: {message}; see {self.prog} --help\n")
 
 
+def _prepare_process() -> None:
+    use_one_thread()
+    if isinstance(sys.stdout, io.TextIOWrapper):  # names may hold what the locale cannot print
+        sys.stdout.reconfigure(errors="backslashreplace")
+    for number in (signal.SIGTERM, signal.SIGHUP):  # unwind, so that unfinished results go
+        if signal.getsignal(number) == signal.SIG_DFL:
+            signal.signal(number, lambda received, _: sys.exit(128 + received))
+
+
 def main(argv: Sequence[str] | None = None) -> int:
     words = list(sys.argv[1:] if argv is None else argv)
-    use_one_thread()
+    _prepare_process()
     parser = _Parser(prog="av-tracking", description="Who is where, and what each of them says.")
     parser.add_argument("--version", action="version", version=__version__)
     commands = parser.add_subparsers(required=True, metavar="COMMAND")

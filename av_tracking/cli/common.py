@@ -16,7 +16,7 @@ def add_settings_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--rig", required=True, type=Path, help="the YAML file of the sensors")
     for section, name in _SHORTHANDS.items():
         declaration = graph.SETTINGS[section].declarations()[name]
-        purpose = f"short for --set {section}.{name}=…; by default {declaration.default}"
+        purpose = f"short for --set {section}.{name}=VALUE; by default {declaration.default}"
         parser.add_argument(f"--{section}", choices=declaration.choices, help=purpose)
     parser.add_argument(
         "--set", action="append", default=[], metavar="NAME=VALUE", help="change a setting"
@@ -59,6 +59,9 @@ def announce(summary: Mapping[str, Any], folder: Path) -> None:
         counts = ", ".join(f"{count} {what}" for what, count in drops.items())
         print(f"warning: {node} dropped {counts}", file=sys.stderr)
     count = len(summary["people"])
+    if not count:
+        advice = "check the rig's poses and bounds, and any array with av-tracking doctor"
+        print(f"nobody was tracked; if somebody was there, {advice}", file=sys.stderr)
     print(f"{count} {'person' if count == 1 else 'people'} in {summary['duration']:.1f} s")
     print(f"tracks: {folder / 'tracks.csv'}")
     print(f"report: {folder / 'report.html'}")

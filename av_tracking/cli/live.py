@@ -41,5 +41,7 @@ def run(args: argparse.Namespace) -> None:
             written = live.play(args.play, rig, overrides, args.out, args.rate, progress)
     else:
         written = live.listen(rig, overrides, args.out)
+    if args.play and args.out is None:
+        print("played to the topics only; add --out DIR for tracks.csv, the voices and a report")
     for folder, summary in written.items():
         common.announce(summary, folder)

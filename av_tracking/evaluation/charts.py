@@ -41,7 +41,7 @@ def clock(seconds: float) -> str:
     """As a player shows it: 0:07, 12:30 or 1:02:03."""
     minutes, rest = divmod(round(abs(seconds)), 60)
     hours = f"{minutes // 60}:{minutes % 60:02}" if minutes >= 60 else minutes
-    return f"{'-' * (seconds <= -1)}{hours}:{rest:02}"
+    return f"{'-' if seconds <= -1 else ''}{hours}:{rest:02}"
 
 
 def line(x: Array, y: Array, style: str, joined: Array | bool = True) -> Markup:

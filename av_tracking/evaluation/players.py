@@ -27,7 +27,7 @@ class Players:
         self.linked = 0
 
     def player(self, wav: Path) -> Markup:
-        duration = soundfile.info(wav).duration
+        duration = soundfile.info(bytes(wav)).duration
         if 0 < duration <= self._seconds_left:
             self._seconds_left -= duration
             return tag("audio", controls="", preload="metadata", src=_data_url(wav))
@@ -36,7 +36,7 @@ class Players:
 
 
 def _data_url(wav: Path) -> str:
-    with soundfile.SoundFile(wav) as file:
+    with soundfile.SoundFile(bytes(wav)) as file:
         resampler = soxr.ResampleStream(file.samplerate, _RATE, 1)
         blocks = [resampler.resample_chunk(b) for b in file.blocks(_BLOCK, dtype="float32")]
     samples = np.concatenate([*blocks, resampler.resample_chunk(blocks[0][:0], last=True)])

@@ -81,8 +81,8 @@ def _doubts(table: Table, found: Paths, options: Options) -> list[str]:
     doubts = []
     if found.span and not (found.span[0] < options.end and found.span[1] >= options.start):
         doubts.append(
-            f"its times, {found.span[0]:g} to {found.span[1]:g} s, all lie outside the scored "
-            f"{options.start:g} to {options.end:g} s; put both tables on one clock"
+            f"its times, {found.span[0]:.12g} to {found.span[1]:.12g} s, all lie outside the "
+            f"scored {options.start:.12g} to {options.end:.12g} s; put both tables on one clock"
         )
     if options.space in ("xyz", "xy") and table.deviation > options.gate:
         doubts.append(

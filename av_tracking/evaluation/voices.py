@@ -30,9 +30,9 @@ class Recording:
     """The first channel of an audio file at ``RATE``, with silence before and after it."""
 
     def __init__(self, path: Path) -> None:
-        self._path = path
+        self._path, self._name = path, bytes(path)
         try:
-            info = soundfile.info(path)
+            info = soundfile.info(self._name)
         except soundfile.SoundFileError:
             raise InputError(f"{path} is not readable audio; give WAV or FLAC") from None
         self._rate = info.samplerate
@@ -41,7 +41,7 @@ class Recording:
     def read(self, start: int, count: int) -> Array:
         first, last = (round(place * self._rate / RATE) for place in (start, start + count))
         try:
-            samples = soundfile.read(self._path, start=first, stop=last, always_2d=True)[0][:, 0]
+            samples = soundfile.read(self._name, start=first, stop=last, always_2d=True)[0][:, 0]
         except soundfile.SoundFileError as error:
             raise InputError(f"{self._path} is damaged ({error}); write it again") from None
         if not np.isfinite(samples).all():

@@ -24,6 +24,7 @@ from av_tracking.nodes.tracker import TrackerNode
 from av_tracking.nodes.visualizer import VisualizerNode
 from av_tracking.nodes.voice_identifier import VoiceIdentifierNode
 from av_tracking.recordings.inputs import open_inputs
+from av_tracking.recordings.results import spare_inputs
 
 Written = dict[Path, dict[str, Any]]  # the summary in each folder of results
 
@@ -64,6 +65,8 @@ def play(
     """Play a recording into the nodes, each message only once the one before has been served."""
     playing = plans.single(PlayerSettings(rate=rate))
     with open_inputs(inputs, rig) as recording, ros_session([]) as session:
+        if out:
+            spare_inputs(recording.files, out)
 
         def clock() -> float:
             return player.time

@@ -93,6 +93,10 @@ def finite_samples(samples: Array, health: Health) -> Array:
     good = np.abs(samples) < _LOUDEST
     if good.all():
         return samples
+    health.warn(
+        "audio samples that are NaN or far past full scale are silenced; "
+        "check the sample format, and scale floats to -1..1"
+    )
     health.drop("invalid audio samples", int((~good).sum()))
     return np.where(good, samples, np.float32(0))
 

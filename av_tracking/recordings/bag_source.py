@@ -12,7 +12,7 @@ from av_tracking.model.scans import Scan
 from av_tracking.model.transforms import Transform
 from av_tracking.recordings import audio_messages, layouts, topics
 from av_tracking.recordings.bags import Bag, BagMessage
-from av_tracking.recordings.clocks import BagClock
+from av_tracking.recordings.clocks import STRAY, BagClock
 from av_tracking.recordings.streams import SensorStream, rig_format
 
 Item = Reading | Transform | Scan
@@ -66,7 +66,9 @@ class BagSource:
         self, bag: Bag, sensors: Mapping[str, Sensor], measured: Sequence[str], health: Health
     ) -> None:
         self._bag, self._measured, self._health = bag, measured, health
-        self._clock = BagClock(_clock_offset(bag, [*sensors, *self._topics_of(layouts.SCAN)]))
+        shifts = {topic: sensor.time_offset for topic, sensor in sensors.items()}
+        shifts |= dict.fromkeys(self._topics_of(layouts.SCAN), 0.0)
+        self._clock = BagClock(_clock_offset(bag, shifts))
         self._streams = {t: SensorStream(s, health, self._clock) for t, s in sensors.items()}
         self._info = {
             info: stream
@@ -155,15 +157,19 @@ def recorded_sensors(bag: Bag) -> set[str]:
     return {m.deserialize().sensor for topic in scans for m in bag.first(topic, _RATE_SAMPLE)}
 
 
-def _clock_offset(bag: Bag, stamped_topics: Sequence[str]) -> float:
-    """How far the sensors' clock is ahead of the recorder's, by the topic that is nearest."""
+def _clock_offset(bag: Bag, shifts: Mapping[str, float]) -> float:
+    """How far the sensors' clock is ahead of the recorder's, by the topic that is nearest.
+
+    ``shifts`` has each stamped topic's ``time_offset``, which may be what joins the two clocks.
+    """
     offsets = []
-    for topic in stamped_topics:
+    for topic, shift in shifts.items():
         messages = bag.first(topic, 3)
         try:
             stamps = [layouts.seconds(message.deserialize().header.stamp) for message in messages]
         except (AttributeError, InputError):
             continue
         if stamps[-1] - stamps[0] > 1e-3:
-            offsets.append(stamps[0] - messages[0].arrival)
+            ahead = stamps[0] - messages[0].arrival
+            offsets += [ahead, ahead + shift] if abs(ahead + shift) < STRAY else [ahead]
     return min(offsets, key=abs, default=0.0)

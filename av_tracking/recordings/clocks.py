@@ -6,7 +6,7 @@ from collections.abc import Callable
 _STILL = 1e-4  # seconds; stamps nearer than this have not moved
 _FROZEN_AFTER = 0.25  # seconds of arrivals with one stamp
 _THAWED_AFTER = 10  # moving stamps in a row
-_STRAY = 5.0  # seconds between a stamp and its bag's clock, past which the stamp is wrong
+STRAY = 5.0  # seconds between a stamp and its bag's clock, past which the stamp is wrong
 
 _WINDOW = 1.0  # seconds over which the least delay of audio stamps is taken
 _EXACT = 5e-4  # seconds; stamps this near to the sample count were made from it
@@ -22,14 +22,14 @@ class BagClock:
     """
 
     def __init__(self, offset: float = 0.0) -> None:
-        self._offset = offset if abs(offset) > _STRAY else 0.0
+        self._offset = offset if abs(offset) > STRAY else 0.0
         self._drifts = bool(self._offset)
 
     def now(self, recorded: float) -> float:
         return recorded + self._offset
 
     def accepts(self, stamp: float, now: float) -> bool:
-        if abs(stamp - now) > _STRAY:
+        if abs(stamp - now) > STRAY:
             return False
         if self._drifts:
             self._offset += 0.1 * (stamp - now)
@@ -45,10 +45,12 @@ class StampCheck:
         self._repeats = 0
         self._moves_to_thaw = 0
 
-    def usable(self, stamp: float, arrival: float) -> bool:
-        if stamp <= 0 < arrival - _STRAY or stamp == self._stamp == 0:
+    def usable(self, stamp: float, arrival: float, offset: float = 0.0) -> bool:
+        """``offset`` is the rig's, which may be what brings the stamps to the bag's clock."""
+        if stamp <= 0 < arrival - STRAY or stamp == self._stamp == 0:
             return self._refuse("are zero")
-        if self._bag_clock and not self._bag_clock.accepts(stamp, arrival):
+        clock = self._bag_clock
+        if clock and not (clock.accepts(stamp, arrival) or clock.accepts(stamp + offset, arrival)):
             return self._refuse("are far from the bag's clock")
         if abs(stamp - self._stamp) < _STILL:
             self._repeats += 1

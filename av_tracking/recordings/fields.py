@@ -11,6 +11,8 @@ from av_tracking.model.errors import InputError, unknown
 from av_tracking.model.geometry import Array
 from av_tracking.model.settings import Declaration, V
 
+_LARGEST = 1e12  # of any number: far above every length and pixel, and safe to square
+
 
 class Fields:
     """The mapping found at ``where``. If ``known`` is given, it may have only those keys."""
@@ -74,4 +76,6 @@ class Fields:
             lists = "lists of ".join("" if length < 0 else f"{length} " for length in shape)
             wanted = f"a list of {lists}numbers" if shape else "a number"
             raise self.error(f"{key} must be {wanted} with decimal points, not {given!r:.60}")
+        if (np.abs(values) > _LARGEST).any():
+            raise self.error(f"{key} {given!r:.60} is past the limit of {_LARGEST:g}; check it")
         return values

@@ -2,6 +2,7 @@
 
 import math
 import os
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -18,7 +19,7 @@ from av_tracking.model.rig import Camera, MicrophoneArray, Radar, Sensor
 from av_tracking.recordings.audio_messages import check_format, finite_samples
 from av_tracking.recordings.images import check_size
 from av_tracking.recordings.tables import read_rows
-from av_tracking.recordings.text import require_file
+from av_tracking.recordings.text import opencv_name, require_file
 
 TABLES = {".csv", ".tsv", ".txt"}
 AUDIO = {".wav", ".flac", ".ogg", ".aif", ".aiff", ".w64", ".rf64", ".caf", ".amb"}
@@ -31,6 +32,8 @@ _COLUMNS: dict[type[Sensor], tuple[tuple[str, ...], tuple[str, ...]]] = {
     Radar: (("x", "y", "z"), ("doppler", "intensity")),
 }
 _BLOCK = 0.064  # seconds of audio read at a time
+_LARGEST_HEADER = 10_000  # bytes of an audio file that has no samples
+_SLOWEST = 5.0  # seconds between scans; a table that is never faster has t in another unit
 
 
 @dataclass(frozen=True)
@@ -66,12 +69,20 @@ def open_file(path: Path, sensor: Sensor, start: float, health: Health) -> Senso
 
 def _audio(path: Path, sensor: Sensor, start: float, health: Health) -> SensorFile:
     try:
-        file = soundfile.SoundFile(path)
+        file = soundfile.SoundFile(bytes(path))
     except soundfile.LibsndfileError as error:
         raise InputError(f"{path}: {error.error_string} Give {sensor} a WAV or FLAC file") from None
     check_format(str(path), file.samplerate, file.channels)
+    if not file.frames and path.stat().st_size > _LARGEST_HEADER:
+        raise InputError(
+            f"{path} was not closed, so its header says that it is empty; "
+            "mend it with: sox --ignore-length OLD NEW"
+        )
     if not file.frames:
         raise InputError(f"{path} holds no audio; check the recording")
+    duration = file.frames / file.samplerate
+    if re.search(r"^data : \d+ \(should be", file.extra_info, re.MULTILINE):
+        health.warn(f"{path} is cut off or was not closed; used the {duration:.1f} s that it holds")
 
     def blocks() -> Iterator[Reading]:
         rate, count = file.samplerate, 0
@@ -84,7 +95,7 @@ def _audio(path: Path, sensor: Sensor, start: float, health: Health) -> SensorFi
             except soundfile.LibsndfileError:
                 health.warn(f"{path} is cut off or damaged; used its first {count / rate:.1f} s")
 
-    return SensorFile(blocks(), file.frames / file.samplerate)
+    return SensorFile(blocks(), duration)
 
 
 def _video(path: Path, sensor: Sensor, start: float, health: Health) -> SensorFile:
@@ -92,7 +103,8 @@ def _video(path: Path, sensor: Sensor, start: float, health: Health) -> SensorFi
     os.environ.setdefault("OPENCV_LOG_LEVEL", "SILENT")
     import cv2
 
-    video = cv2.VideoCapture(str(path.resolve()), cv2.CAP_FFMPEG, [cv2.CAP_PROP_N_THREADS, 1])
+    name = opencv_name(path.resolve())
+    video = cv2.VideoCapture(name, cv2.CAP_FFMPEG, [cv2.CAP_PROP_N_THREADS, 1])
     rate, promised = video.get(cv2.CAP_PROP_FPS), video.get(cv2.CAP_PROP_FRAME_COUNT)
     if not video.isOpened() or not rate > 0:
         raise InputError(f"{path} is no video that OpenCV reads; give {sensor} an MP4, AVI or CSV")
@@ -115,13 +127,17 @@ def _video(path: Path, sensor: Sensor, start: float, health: Health) -> SensorFi
 def _table(path: Path, sensor: Sensor, start: float, health: Health) -> Iterator[Reading]:
     required, optional = _COLUMNS[type(sensor)]
     limit = limits.MAX_POINTS if isinstance(sensor, Radar) else limits.MAX_MEASUREMENTS
+    count, previous, shortest = 0, -math.inf, math.inf
     for time, rows in _scans(path, required, optional, limit):
+        count, previous, shortest = count + 1, time, min(shortest, time - previous)
         usable = np.isfinite(rows[:, : len(required)]).all(axis=1)
         if not usable.all():
             health.warn(f"{path}: skipped rows that lack a finite {', '.join(required)}")
             health.drop("incomplete rows", int((~usable).sum()))
         rows = np.where(np.isinf(rows), np.nan, rows)[usable]
         yield _reading(sensor, start + time, rows)
+    if count > 2 and shortest >= _SLOWEST:
+        health.warn(f"{path}: its scans are at least {shortest:g} s apart; is t in seconds?")
 
 
 def _reading(sensor: Sensor, time: float, rows: Array) -> Reading:

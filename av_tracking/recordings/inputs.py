@@ -8,7 +8,7 @@ from pathlib import Path
 
 from av_tracking.model.errors import InputError, unknown
 from av_tracking.model.health import Health
-from av_tracking.model.readings import AudioBlock, Reading
+from av_tracking.model.readings import AudioBlock, CameraInfo, Reading
 from av_tracking.model.rig import Rig
 from av_tracking.model.scans import Scan
 from av_tracking.model.transforms import Transform
@@ -18,16 +18,23 @@ from av_tracking.recordings.text import require_file
 
 Item = Reading | Transform | Scan
 
+_OTHER_CLOCK = 86_400.0  # seconds outside the recording, from which a time is on another clock
+_EARLY = 5.0  # seconds before its start, from which the loss is worth a warning
+
 
 @dataclass(frozen=True)
 class Recording:
-    """``rig`` has only the sensors with input. ``duration`` is 0 where it is not known ahead."""
+    """``rig`` has only the sensors with input. ``duration`` is 0 where it is not known ahead.
+
+    ``files`` are the inputs that are no bags.
+    """
 
     rig: Rig
     start: float
     duration: float
     items: Iterator[Item]
     health: Health
+    files: Sequence[Path]
 
     def __iter__(self) -> Iterator[Item]:
         return self.items
@@ -52,8 +59,34 @@ def open_inputs(inputs: Sequence[str], rig: Rig) -> Iterator[Recording]:
             ends.append(start + file.duration)
             streams.append(map(_with_arrival, file.readings))
         present = {n: s for n, s in rig.sensors.items() if n in sensor_files or n in in_bags}
-        items = (item for _, item in merge(*streams, key=lambda pair: pair[0]))
-        yield Recording(replace(rig, sensors=present), start, max(ends) - start, items, health)
+        rig, duration = replace(rig, sensors=present), max(ends) - start
+        checked = (_on_one_clock(stream, rig, start, duration, health) for stream in streams)
+        items = (item for _, item in merge(*checked, key=lambda pair: pair[0]))
+        yield Recording(rig, start, duration, items, health, list(sensor_files.values()))
+
+
+def _on_one_clock(
+    stream: Iterable[tuple[float, Item]], rig: Rig, start: float, duration: float, health: Health
+) -> Iterator[tuple[float, Item]]:
+    """The stream, if each sensor begins near ``start``: Unix times would make WAVs of decades."""
+    unseen = dict(rig.sensors)
+    for arrival, item in stream:
+        if not isinstance(item, Transform | Scan | CameraInfo) and item.sensor in unseen:
+            sensor, delay = unseen.pop(item.sensor), item.time - start
+            if abs(delay) > duration + _OTHER_CLOCK:
+                # A table that is already on the bag's clock has had the bag's start added to it.
+                excess = start if abs(delay - start) < _OTHER_CLOCK else delay
+                raise InputError(
+                    f"{sensor} begins {delay:.0f} s from the start of the recording; if its times "
+                    f"are seconds, put time_offset: {sensor.time_offset - excess:.4f} in the rig "
+                    "for every sensor on that clock"
+                )
+            if delay < -_EARLY:
+                health.warn(
+                    f"{sensor} begins {-delay:.0f} s before time 0, where the voices and the "
+                    "report start; check its time_offset"
+                )
+        yield arrival, item
 
 
 def _with_arrival(reading: Reading) -> tuple[float, Item]:
@@ -63,13 +96,17 @@ def _with_arrival(reading: Reading) -> tuple[float, Item]:
 def _sort(inputs: Sequence[str], rig: Rig) -> tuple[list[Path], dict[str, Path]]:
     bags, bare, named = list[Path](), list[Path](), dict[str, Path]()
     for text in inputs:
-        name, equals, file = text.partition("=")
-        if not equals or (name not in rig.sensors and Path(text).exists()):
+        known = (name for name in rig.sensors if text.startswith(f"{name}="))
+        name = max(known, key=len, default=text.partition("=")[0])  # a name may hold a = itself
+        file = text[len(name) + 1 :]
+        if "=" not in text or (name not in rig.sensors and Path(text).exists()):
             (bags if is_bag(Path(text)) else bare).append(Path(text))
         elif name not in rig.sensors:
             raise unknown("sensor", name, rig.sensors)
         elif name in named:
             raise InputError(f"{rig.sensors[name]} is given two files; give it one")
+        elif not file:
+            raise InputError(f"{text} names no file; write {name}=FILE, with no spaces")
         elif is_bag(path := Path(file).expanduser()):
             raise InputError(f"give the bag {file} without '{name}='; the rig names its topics")
         else:

@@ -18,6 +18,7 @@ import numpy as np
 import scipy
 
 from av_tracking import __version__
+from av_tracking.model.errors import InputError
 from av_tracking.model.geometry import spherical
 from av_tracking.model.identities import IdentityLedger
 from av_tracking.model.readings import AudioBlock
@@ -25,7 +26,7 @@ from av_tracking.model.tracks import Identity, TrackSet, Voice
 from av_tracking.recordings.voice_files import Turn, VoiceSpool
 
 FORMAT = 1
-FILES = ("tracks.csv", "speaker_*.wav", "summary.json", "report.html", "evaluation.json")
+FILES = ("tracks.csv", "speaker_[0-9]*.wav", "summary.json", "report.html", "evaluation.json")
 COLUMNS = (
     *("t", "id", "x", "y", "z", "track", "vx", "vy", "vz", "azimuth", "elevation"),
     *("existence", "speaking", "sigma_x", "sigma_y", "sigma_z"),
@@ -33,6 +34,14 @@ COLUMNS = (
 _LONGEST_STEP = 0.5  # seconds between rows, past which the time between them is not counted
 
 Row = dict[str, str]
+
+
+def spare_inputs(inputs: Sequence[Path], folder: Path) -> None:
+    """Refuse a folder in which the results would take the place of an input."""
+    replaced = {path.resolve() for pattern in FILES for path in folder.glob(pattern)}
+    for path in inputs:
+        if path.resolve() in replaced:
+            raise InputError(f"the results would replace the input {path}; choose another --out")
 
 
 @dataclass

@@ -20,6 +20,7 @@ _COMMON_KEYS = "type xyz rpy topic frame_id time_offset receive_time driver sett
 _ARRAY_KEYS = "microphones preset ambisonics channels sample_rate sample_format channel_count"
 _CAMERA_KEYS = "size intrinsics distortion calibration projection info_topic"
 _DISTORTION_LENGTHS = {"plumb_bob": (4, 5), "rational_polynomial": (8,), "equidistant": (4,)}
+_SHORTEST_FOCUS = 20  # pixels; a focal length below it is in millimetres, or a share of the image
 
 
 def load_rig(path: str | Path) -> Rig:
@@ -167,8 +168,11 @@ def _camera(fields: Fields, folder: Path) -> dict[str, Any]:
         names = ("fx", "fy", "cx", "cy")
         fx, fy, cx, cy = (fields.child("intrinsics", names).numbers(name) for name in names)
         matrix = np.array([[fx, 0, cx], [0, fy, cy], [0, 0, 1]])
-        if min(float(fx), float(fy)) <= 0:
-            raise fields.error("fx and fy must be positive; without a calibration, omit intrinsics")
+        if min(float(fx), float(fy)) < _SHORTEST_FOCUS:
+            raise fields.error(
+                f"fx {fx:g} and fy {fy:g} must be in pixels, so {_SHORTEST_FOCUS} or more; "
+                "without a calibration, omit intrinsics"
+            )
     elif "projection" in fields:
         if "xyz" in fields or "rpy" in fields:
             raise fields.error("projection already holds the camera's pose; remove xyz and rpy")

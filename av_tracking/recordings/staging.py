@@ -8,6 +8,8 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
+import soundfile
+
 from av_tracking.model.errors import InputError
 
 
@@ -29,6 +31,8 @@ def staged_folder(folder: Path, replaces: Sequence[str] = ()) -> Iterator[Path]:
         old.mkdir()
         yield new
         _swap(folder, new, old, replaces)
+    except soundfile.SoundFileError:  # which keeps the system's reason to itself
+        raise InputError(f"cannot write audio in {folder}; is its disk full?") from None
     finally:
         shutil.rmtree(scratch, ignore_errors=True)
         if created:

@@ -67,11 +67,12 @@ class SensorStream:
     def _data(self, message: Any, type_name: str, arrival: float) -> Reading | None:
         header = getattr(message, "header", None)
         stamp = None if header is None or self.sensor.receive_time else seconds(header.stamp)
-        stamped = stamp is not None and self._stamps.usable(stamp, arrival)
+        offset = self.sensor.time_offset
+        stamped = stamp is not None and self._stamps.usable(stamp, arrival, offset)
         if stamped and self._stamps.repeated:
             self._health.drop("duplicate messages")
             return None
-        time = (stamp if stamped and stamp is not None else arrival) + self.sensor.time_offset
+        time = (stamp if stamped and stamp is not None else arrival) + offset
         name, frame = self.sensor.name, self._frame(header.frame_id if header else "")
         if isinstance(self.sensor, MicrophoneArray):
             return self._audio(message, type_name, time, frame, stamped)

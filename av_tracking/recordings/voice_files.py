@@ -51,7 +51,7 @@ class VoiceSpool:
         remaining = max(round((end - start) * rate), 0)
         resampler = soxr.ResampleStream(self._rate, rate, 1) if rate != self._rate else None
         container = "WAV" if remaining < _LARGEST_WAV else "RF64"
-        with soundfile.SoundFile(path, "w", rate, 1, "PCM_16", format=container) as file:
+        with soundfile.SoundFile(bytes(path), "w", rate, 1, "PCM_16", format=container) as file:
             position, count = 0, round(_BLOCK * self._rate)
             while remaining:
                 samples = self._mix(turns, start, position, count)

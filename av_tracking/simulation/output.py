@@ -21,7 +21,7 @@ from av_tracking.model.tracks import Voice
 from av_tracking.model.transforms import Transform
 from av_tracking.recordings.bag_writer import BagWriter
 from av_tracking.recordings.staging import staged_folder
-from av_tracking.recordings.text import read_yaml
+from av_tracking.recordings.text import opencv_name, read_yaml
 from av_tracking.recordings.topics import data_topic, ros_name
 from av_tracking.simulation.microphones import MIXTURE
 from av_tracking.simulation.render import Truth, arrival, render, truth
@@ -45,7 +45,9 @@ def write_scene(
     if form == "files" and scene.robot_moves:
         raise InputError("plain files cannot carry the robot's poses; use --format bag")
     files = _file_names(scene) if form == "files" else {}
-    earlier = _earlier_output(folder, [*files.values(), "bag", "rig.yaml", "truth.csv"])
+    voices = ["mixture.wav", *(f"voice_{talker.id}.wav" for talker in scene.talkers)]
+    wanted = [*(files.values() or ["bag"]), *voices, "rig.yaml", "truth.csv", MANIFEST]
+    earlier = _earlier_output(folder, wanted)
     with staged_folder(folder, earlier) as staged, ExitStack() as stack:
         plain = _PlainFiles(scene, staged, stack)
         bag = stack.enter_context(BagWriter(staged / "bag")) if form == "bag" else None
@@ -69,9 +71,9 @@ def write_scene(
 
 def _earlier_output(folder: Path, wanted: list[str]) -> list[str]:
     """What an earlier run wrote, to be replaced. A user's own rig or recording never is."""
-    listed = read_yaml(folder / MANIFEST).get("files") if (folder / MANIFEST).is_file() else []
-    present = [path.name for path in folder.glob("*")]
-    earlier = [name for name in present if isinstance(listed, list) and name in listed]
+    listed = read_yaml(folder / MANIFEST).get("files") if (folder / MANIFEST).is_file() else None
+    ours = [*listed, MANIFEST] if isinstance(listed, list) else []
+    earlier = [path.name for path in folder.glob("*") if path.name in ours]
     for name in wanted:
         if name not in earlier and (folder / name).exists():
             raise InputError(f"{folder / name} is not from a simulation; choose another --out")
@@ -120,7 +122,7 @@ class _PlainFiles:
         if name not in self._open:
             channels = samples.shape[1]
             kind = "WAV" if 2 * channels * rate * self._scene.duration < WAV_LIMIT else "RF64"
-            file = soundfile.SoundFile(self._folder / name, "w", rate, channels, format=kind)
+            file = soundfile.SoundFile(bytes(self._folder / name), "w", rate, channels, format=kind)
             self._open[name] = self._stack.enter_context(file)
         self._open[name].write(samples)
 
@@ -138,7 +140,9 @@ class _PlainFiles:
     def _write_frame(self, name: str, pixels: Array) -> None:
         if name not in self._open:
             codec, rate = cv2.VideoWriter.fourcc(*"MJPG"), self._scene.cameras.rate
-            video = cv2.VideoWriter(str(self._folder / name), codec, rate, pixels.shape[1::-1])
+            video = cv2.VideoWriter(
+                opencv_name(self._folder / name), codec, rate, pixels.shape[1::-1]
+            )
             if not video.isOpened():
                 raise InputError(f"OpenCV cannot write {name}; use --format bag")
             self._stack.callback(video.release)

@@ -124,7 +124,7 @@ def _play(files: tuple[Path, ...], random: np.random.Generator) -> Iterator[Arra
     for path in cycle([files[index] for index in random.permutation(len(files))]):
         silent = True
         try:
-            with soundfile.SoundFile(path) as file:
+            with soundfile.SoundFile(bytes(path)) as file:
                 for block in file.blocks(PIECE * file.samplerate, dtype="float32", always_2d=True):
                     piece = soxr.resample(np.nan_to_num(block[:, 0]), file.samplerate, RATE)
                     if len(piece) >= FRAME and np.ptp(block[:, 0]) > 0:

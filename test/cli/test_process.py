@@ -1,7 +1,12 @@
 import csv
 import json
+import os
+import resource
+import shutil
+import signal
 import subprocess
 import sys
+import time
 
 import numpy as np
 import pytest
@@ -11,6 +16,7 @@ import soxr
 from av_tracking.cli import main
 
 POSITION_ONLY = ["--set", "voice_identifier.enabled=false"]
+COMMAND = [sys.executable, "-c", "import sys, av_tracking.cli as cli; sys.exit(cli.main())"]
 
 
 @pytest.fixture(scope="module")
@@ -55,6 +61,8 @@ def test_two_talkers_become_two_tracks_and_two_wavs(scene, tmp_path, capsys, rat
     [
         (["absent.wav"], "absent.wav does not exist"),
         (["aray=six.wav"], "did you mean 'array'"),
+        (["array="], "names no file"),
+        (["out/tracks.csv"], "would replace the input out/tracks.csv"),
         (["six.wav"], "has 6 channels but the rig lists 8 microphones"),
         (["mono.wav"], "mono"),
         (["text.wav"], "WAV or FLAC"),
@@ -77,6 +85,53 @@ def test_bad_input_gets_one_line_and_spares_earlier_results(
     (line,) = capsys.readouterr().err.splitlines()
     assert complaint in line
     assert contents(tmp_path / "out") == {"tracks.csv": b"earlier"}
+
+
+def test_a_recording_beside_the_results_is_no_earlier_voice(scene, tmp_path):
+    path = shutil.copy(scene / "array.wav", tmp_path / "speaker_test.wav")
+    assert process(scene, tmp_path, path, "--beamformer", "none") == 0
+    assert path.exists()
+
+
+def test_a_gap_of_weeks_in_a_table_is_reported(scene, tmp_path):
+    rows = (f"{start + step / 10},30\n" for start in (0, 2e6) for step in range(20))
+    (tmp_path / "in.csv").write_text("t,azimuth\n" + "".join(rows))
+    assert process(scene, tmp_path / "out", tmp_path / "in.csv", *POSITION_ONLY) == 0
+    assert "555:33:" in (tmp_path / "out/report.html").read_text("utf-8")
+
+
+def test_names_need_not_suit_the_locale(tmp_path):
+    environment = os.environ | {"LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0"}
+    folder = tmp_path / os.fsdecode("scène".encode())
+    inputs = [folder / "array.wav", folder / "camera.avi", "--rig", folder / "rig.yaml"]
+    for words in (
+        ["simulate", "demo", "--duration", "1.5", "--format", "files", "--out", folder],
+        ["process", *inputs, "--out", folder, *POSITION_ONLY],
+        ["evaluate", folder, "--truth", folder],
+    ):
+        subprocess.run([*COMMAND, *words], env=environment, check=True)
+    assert (folder / "speaker_1.wav").exists()
+
+
+def test_a_terminated_run_leaves_nothing_behind(tmp_path):
+    words = ["simulate", "meeting", "--duration", "3600", "--out", tmp_path]
+    with subprocess.Popen([*COMMAND, *words], stderr=subprocess.PIPE) as run:
+        while run.poll() is None and not list(tmp_path.rglob("mixture.wav")):
+            time.sleep(0.05)
+        run.terminate()
+        assert b"Traceback" not in run.communicate()[1]
+    assert (run.returncode, contents(tmp_path)) == (128 + signal.SIGTERM, {})
+
+
+def test_a_full_disk_gets_one_line(tmp_path):
+    run = subprocess.run(
+        [*COMMAND, "simulate", "meeting", "--format", "files", "--out", tmp_path],
+        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (200_000, 200_000)),
+        capture_output=True,
+        text=True,
+    )
+    assert run.stderr == f"av-tracking: cannot write audio in {tmp_path}; is its disk full?\n"
+    assert contents(tmp_path) == {}
 
 
 def test_help_imports_no_numerical_library():

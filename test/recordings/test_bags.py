@@ -1,3 +1,4 @@
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -169,3 +170,35 @@ def test_a_bare_file_goes_to_the_only_sensor_that_can_take_it(tmp_path):
     assert list(recording.rig.sensors) == ["radar"]
     with pytest.raises(InputError, match="one of: a, b"):
         read(tmp_path / "x.csv", array=ARRAY, a={"type": "radar"}, b={"type": "radar"})
+
+
+def test_a_sensors_name_may_hold_an_equals_sign(tmp_path):
+    (tmp_path / "x.csv").write_text("t,x,y,z\n0,1,2,3\n")
+    radars = {name: {"type": "radar"} for name in ("a", "a=b")}
+    assert list(read(f"a=b={tmp_path}/x.csv", **radars)[0].rig.sensors) == ["a=b"]
+
+
+@pytest.mark.parametrize(("with_bag", "first"), [(False, 0), (True, 2)])
+def test_a_table_of_unix_times_is_refused_with_the_offset_that_mends_it(tmp_path, with_bag, first):
+    (tmp_path / "x.csv").write_text(f"t,x,y,z\n{START + 2},1,2,3\n")
+    inputs = [f"radar={tmp_path}/x.csv", *([write_robot(tmp_path / "bag")] if with_bag else [])]
+    with pytest.raises(InputError, match="time_offset") as error:
+        read(*inputs, array=ARRAY, radar={"type": "radar"})
+    offset = float(re.search(r"time_offset: (\S+)", str(error.value))[1])
+    recording, items = read(*inputs, array=ARRAY, radar={"type": "radar", "time_offset": offset})
+    assert of_type(items, PointCloud)[0].time - recording.start == pytest.approx(first, abs=1e-3)
+
+
+def test_input_long_before_time_zero_is_named(tmp_path):
+    (tmp_path / "x.csv").write_text("t,x,y,z\n-100,1,2,3\n")
+    recording, _ = read(tmp_path / "x.csv", radar={"type": "radar"})
+    assert "100 s before time 0" in recording.health.warnings[0]
+
+
+@pytest.mark.parametrize("others", [{}, {"array": ARRAY}])
+def test_a_time_offset_brings_a_sensors_own_clock_to_the_bags(tmp_path, others):
+    bag = write_robot(tmp_path / "bag", stamp=lambda time: time - START + 500)
+    recording, items = read(bag, radar={"type": "radar", "time_offset": START - 500}, **others)
+    times = [cloud.time - recording.start for cloud in of_type(items, PointCloud)]
+    np.testing.assert_allclose(times, np.arange(40) / 10, atol=1e-5)
+    assert not recording.health.warnings

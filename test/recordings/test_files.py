@@ -1,3 +1,5 @@
+import os
+
 import cv2
 import numpy as np
 import pytest
@@ -82,12 +84,44 @@ def test_audio_comes_in_seamless_blocks(tmp_path, subtype):
     np.testing.assert_allclose([b.time for b in blocks], [0.5] + [b.end for b in blocks[:-1]])
 
 
-def test_a_cut_off_flac_gives_what_it_holds(tmp_path):
-    path, health = tmp_path / "a.flac", Health()
+@pytest.mark.parametrize("name", ["a.flac", "a.wav"])
+def test_cut_off_audio_gives_what_it_holds(tmp_path, name):
+    path, health = tmp_path / name, Health()
     soundfile.write(path, np.random.default_rng(0).uniform(-1, 1, (64_000, 3)), 16_000)
     path.write_bytes(path.read_bytes()[: path.stat().st_size // 2])
     assert 1.5 < read(path, ARRAY, health)[-1].end - 0.5 <= 2
     assert "cut off" in health.warnings[0]
+
+
+def test_a_wav_whose_header_was_never_finished_is_not_called_empty(tmp_path):
+    path = tmp_path / "a.wav"
+    soundfile.write(path, np.full((16_000, 3), 0.1), 16_000)
+    whole = path.read_bytes()
+    path.write_bytes(whole[:40] + bytes(4) + whole[44:])
+    with pytest.raises(InputError, match="was not closed"):
+        read(path, ARRAY)
+
+
+def test_floats_on_the_scale_of_integers_are_named(tmp_path):
+    health = Health()
+    soundfile.write(tmp_path / "a.wav", np.full((100, 3), 20_000.0), 16_000, "FLOAT")
+    read(tmp_path / "a.wav", ARRAY, health)
+    assert "scale floats" in health.warnings[0]
+
+
+@pytest.mark.parametrize(("times", "warnings"), [((0, 100, 200), 1), ((0, 0.1, 200), 0)])
+def test_times_in_milliseconds_are_doubted(tmp_path, times, warnings):
+    (tmp_path / "array.csv").write_text("t,azimuth\n" + "".join(f"{t},90\n" for t in times))
+    health = Health()
+    read(tmp_path / "array.csv", ARRAY, health)
+    assert sum("is t in seconds?" in warning for warning in health.warnings) == warnings
+
+
+def test_a_video_name_that_would_crash_opencv_is_refused(tmp_path):
+    path = tmp_path / os.fsdecode("scène.avi".encode("latin-1"))
+    path.touch()
+    with pytest.raises(InputError, match="not UTF-8"):
+        read(path, Camera(name="camera"))
 
 
 def test_video_frames_are_timed_by_their_rate(tmp_path):

@@ -43,11 +43,12 @@ def test_a_rig_reads_the_same_however_it_was_saved(tmp_path, encoding, line_end)
         (RIG.replace("    xyz", "\txyz").encode(), "line 6"),
         ((RIG + "frame: odom\n").encode(), "line 9: 'frame' is given twice"),
         (RIG.encode("cp1252"), "save it as UTF-8"),
+        (RIG.replace("1e-1", "1e200").encode(), "xyz .* is past the limit"),
         (b"", "key: value"),
         (b"a: &a [*a]", "limit"),
         (b"#" * 2**21, "limit"),
     ],
-    ids=range(11),
+    ids=range(12),
 )
 def test_a_bad_rig_is_refused_in_one_line(tmp_path, content, complaint):
     path = tmp_path / "rig.yaml"
@@ -55,6 +56,11 @@ def test_a_bad_rig_is_refused_in_one_line(tmp_path, content, complaint):
     with pytest.raises(InputError, match=complaint) as error:
         load_rig(path)
     assert "\n" not in str(error.value)
+
+
+def test_a_focal_length_in_millimetres_is_refused():
+    with pytest.raises(InputError, match="must be in pixels"):
+        sensor(type="camera", size=[640, 480], intrinsics={"fx": 4, "fy": 4, "cx": 320, "cy": 240})
 
 
 def test_too_many_sensors_are_refused():

@@ -109,6 +109,11 @@ def test_only_an_earlier_simulation_is_replaced_and_only_by_a_whole_one(tmp_path
     assert names() == before
     simulate(capsys, "meeting", "--out", out, "--duration", 0.2)
     assert before - names() == {"array.wav", "radar.csv", "voice_3.wav"}
-    (tmp_path / "rig.yaml").write_text("mine")
+
+
+@pytest.mark.parametrize("name", ["rig.yaml", "simulation.yaml", "mixture.wav", "voice_1.wav"])
+def test_a_users_own_file_is_never_replaced(tmp_path, capsys, name):
+    (tmp_path / name).write_text("extends: meeting")
     assert main(["simulate", "meeting", "--out", str(tmp_path)])
-    assert (tmp_path / "rig.yaml").read_text() == "mine"
+    assert "is not from a simulation" in capsys.readouterr().err
+    assert (tmp_path / name).read_text() == "extends: meeting"
