@@ -17,7 +17,9 @@ from av_tracking.nodes.base import BaseNode
 
 N = TypeVar("N", bound=BaseNode)
 
-_SIGNALS = (signal.SIGINT, signal.SIGTERM)
+_SIGNALS = [signal.SIGINT, signal.SIGTERM]
+if signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # a closed terminal, unless under nohup
+    _SIGNALS.append(signal.SIGHUP)
 
 
 class Session:
@@ -58,7 +60,11 @@ class Session:
 
 @contextmanager
 def ros_session(arguments: Sequence[str]) -> Iterator[Session]:
-    rclpy.init(args=list(arguments), signal_handler_options=SignalHandlerOptions.NO)
+    try:
+        rclpy.init(args=list(arguments), signal_handler_options=SignalHandlerOptions.NO)
+    except RuntimeError as error:
+        reason = str(error).partition(", at ")[0].splitlines()[0]
+        raise InputError(f"ROS does not start: {reason}; check what follows --ros-args") from None
     session = Session()
     for number in _SIGNALS:
         signal.signal(number, session.stop)
