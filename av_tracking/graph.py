@@ -88,7 +88,7 @@ def plan(
     rig: Rig, overrides: Mapping[str, Any] | None = None, health: Health | None = None
 ) -> list[NodePlan]:
     """The nodes for a rig, each before those that it feeds. ``health`` hears what is left out."""
-    overrides = overrides or {}
+    overrides, health = overrides or {}, health or Health()
     shared = {name: settings_for(name, rig, overrides) for name in SETTINGS}
     joint = shared["audio_localizer"].method in JOINT_METHODS
     arrays = tuple(array.name for array in rig.of_type(MicrophoneArray))
@@ -105,6 +105,11 @@ def plan(
                 name += "_too"
             settings = settings_for(executable, rig, overrides, sensor)
             nodes.append(NodePlan(executable, name, (sensor.name,), settings))
+        elif sensor.settings:
+            health.warn(
+                f"{sensor}: its own settings are ignored, as one localizer serves all arrays; "
+                "move them to the rig's settings"
+            )
     awaited = tuple(node.sensors[0] for node in nodes)  # a joint scan bears its first array's name
     nodes.append(NodePlan("tracker", "tracker", awaited, shared["tracker"]))
     if arrays and shared["beamformer"].method != "none":
@@ -112,7 +117,7 @@ def plan(
         if array not in arrays:
             raise unknown("beamformer.array", array, arrays)
         nodes.append(NodePlan("beamformer", "beamformer", (array,), shared["beamformer"]))
-        nodes += _identifier(shared["voice_identifier"], health or Health())
+        nodes += _identifier(shared["voice_identifier"], health)
     return nodes
 
 

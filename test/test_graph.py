@@ -29,6 +29,13 @@ def test_a_joint_localizer_takes_every_array():
     assert [node.sensors for node in nodes[:2]] == [("a", "b"), ("a",)]
 
 
+def test_a_joint_localizer_says_that_it_ignores_an_arrays_own_settings():
+    health, own = Health(), ARRAY | {"settings": {"max_sources": 1}}
+    graph.plan(rig(a=ARRAY, b=own), NO_IDENTITY | {"audio_localizer.method": "network"}, health)
+    (warning,) = health.warnings
+    assert warning.startswith("array 'b': its own settings are ignored")
+
+
 def test_the_nearer_setting_wins():
     name = "audio_localizer.max_sources"
     two = rig({name: 2}, a=ARRAY, b=ARRAY | {"settings": {"max_sources": 3}})

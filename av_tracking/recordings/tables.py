@@ -53,7 +53,7 @@ class _Cells:
     """Turns a row's cells into values, and holds the whole file to one decimal mark."""
 
     def __init__(self, columns: dict[str, int], text: Sequence[str], width: int, delimiter: str):
-        self._columns, self._text, self._width, self._delimiter = columns, text, width, delimiter
+        self._columns, self._text, self._width = columns, text, width
         self._decimal_mark = "." if delimiter == "," else ""
 
     def __call__(self, cells: list[str]) -> Row:
