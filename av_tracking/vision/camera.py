@@ -13,7 +13,7 @@ from av_tracking.model.geometry import BODY_IN_OPTICAL, Array, spherical
 from av_tracking.model.readings import Calibration
 from av_tracking.model.scans import FieldOfView
 
-_COEFFICIENTS = {"plumb_bob": 5, "rational_polynomial": 8, "equidistant": 4}
+_MODELS = ("plumb_bob", "rational_polynomial", "equidistant")
 # OpenCV's default of five iterations leaves errors of several pixels in a wide lens's corners.
 _CONVERGED = (cv2.TERM_CRITERIA_COUNT | cv2.TERM_CRITERIA_EPS, 100, 1e-9)
 
@@ -27,8 +27,8 @@ class CameraModel:
 
     def __init__(self, calibration: Calibration) -> None:
         matrix, model = calibration.matrix, calibration.model or "plumb_bob"
-        if model not in _COEFFICIENTS:
-            raise unknown("distortion model", model, _COEFFICIENTS)
+        if model not in _MODELS:
+            raise unknown("distortion model", model, _MODELS)
         numbers = np.append(matrix, calibration.distortion)
         if (
             not np.isfinite(numbers).all()
@@ -69,13 +69,18 @@ class CameraModel:
         return distorted @ matrix[:2, :2].T + matrix[:2, 2]
 
     def rays(self, pixels: Array) -> Array:
-        """Unit vectors (..., 3) through pixels (..., 2)."""
-        matrix = self.calibration.matrix
-        distorted = (pixels - matrix[:2, 2]) @ np.linalg.inv(matrix[:2, :2]).T
+        """Unit vectors (..., 3) through pixels (..., 2), or through the rim for those past it."""
+        distorted = self._normalized(pixels)
+        # Past the rim there is no inverse, and OpenCV's answer points to the opposite side.
+        distorted /= np.maximum(np.linalg.norm(distorted, axis=-1, keepdims=True) / self._rim, 1)
         optical = np.ones((*distorted.shape[:-1], 3))
         if distorted.size:
             optical[..., :2] = self._undistort(distorted.reshape(-1, 1, 2)).reshape(distorted.shape)
         return BODY_IN_OPTICAL.to_child(optical / np.linalg.norm(optical, axis=-1, keepdims=True))
+
+    def within_rim(self, pixels: Array) -> Array:
+        """Which of the pixels (..., 2) the lens model gives a direction of their own."""
+        return np.asarray(np.linalg.norm(self._normalized(pixels), axis=-1) < self._rim)
 
     def contains(self, pixels: Array) -> Array:
         """Which of the pixels (..., 2) are in the image."""
@@ -96,6 +101,15 @@ class CameraModel:
         tangents = np.tan(np.radians(np.arange(0, 90, 0.25)))
         radii = self._distort(np.column_stack([tangents, np.zeros_like(tangents)]))[:, 0]
         return float(tangents[np.argmax(np.diff(radii, append=-np.inf) <= 0)])
+
+    @cached_property
+    def _rim(self) -> float:
+        """The radius, in focal lengths, at which the lens's reach appears in the image."""
+        return float(self._distort(np.array([[self._reach, 0.0]]))[0, 0])
+
+    def _normalized(self, pixels: Array) -> Array:
+        matrix = self.calibration.matrix
+        return np.asarray((pixels - matrix[:2, 2]) @ np.linalg.inv(matrix[:2, :2]).T)
 
     def _distort(self, ideal: Array) -> Array:
         """Points (n, 2) of the plane at unit depth, as the lens moves them."""

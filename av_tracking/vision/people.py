@@ -127,9 +127,11 @@ class People:
 
         The lens is linearized at each mouth. Something upright of height H at range r and
         elevation e spans H cos(e) / r radians of elevation, which gives r from the scale.
+        A mouth past the lens's rim has no direction, and is NaN.
         """
-        steps = np.array([[0, 0], [1, 0], [0, 1]])
-        angles = spherical(camera.rays(self.mouths[:, None] + steps))[..., :2]
+        pixels = self.mouths[:, None] + np.array([[0, 0], [1, 0], [0, 1]])
+        angles = spherical(camera.rays(pixels))[..., :2]
+        angles[~camera.within_rim(pixels).all(axis=1)] = np.nan
         jacobians = (angles[:, 1:] - angles[:, :1]).transpose(0, 2, 1)  # radians per pixel
         upright = np.linalg.norm(jacobians[:, :, 1], axis=1)
         ranges = np.cos(angles[:, 0, 1]) / (upright * self.scales)

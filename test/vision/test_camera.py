@@ -5,6 +5,7 @@ from av_tracking.model.errors import InputError
 from av_tracking.model.geometry import unit_vectors
 from av_tracking.model.readings import Calibration
 from av_tracking.vision.camera import CameraModel
+from av_tracking.vision.people import People
 
 MATRIX = np.array([[500.0, 0, 322], [0, 520, 236], [0, 0, 1]])
 LENSES = {
@@ -53,6 +54,18 @@ def test_field_of_view_is_the_angle_asked_for():
     view = CameraModel.from_field_of_view((640, 480), np.radians(80)).field_of_view
     assert np.degrees(view.azimuth) == pytest.approx([-40, 40])
     assert np.degrees(view.elevation) == pytest.approx([-30, 30], abs=1.5)
+
+
+def test_a_fisheye_of_over_180_degrees_sees_to_90_on_either_side():
+    matrix = np.array([[200.0, 0, 320], [0, 200, 240], [0, 0, 1]])
+    wide = CameraModel(
+        Calibration((640, 480), matrix, np.array(LENSES["equidistant"]), "equidistant")
+    )
+    assert np.degrees(wide.field_of_view.azimuth) == pytest.approx([-90, 90], abs=0.5)
+    mouths = np.array([[10.0, 10], [40, 240]])
+    people = People.from_faces(mouths, np.full((2, 2), 20.0), 0.2)
+    assert (wide.rays(mouths)[:, 1] > 0).all()
+    assert np.isnan(people.directions(wide)[0]).tolist() == [[True] * 3, [False] * 3]
 
 
 def test_a_resized_image_sees_the_same_directions():
