@@ -34,10 +34,15 @@ class Signal:
 def microphone_signals(array: MicrophoneArray, samples: Array) -> Array:
     """The array's own channels (count, microphones) out of a stream's (count, channels)."""
     found, wanted = samples.shape[1], len(array.microphones)
-    if found == 1 or wanted == 1:
+    if found == 1:
         raise InputError(
             f"{array}: the audio is mono, and one microphone cannot tell directions; "
             "record the array's raw channels"
+        )
+    if wanted == 1:
+        raise InputError(
+            f"{array}: the rig lists one microphone, which cannot tell directions; "
+            "list them all, or name a preset"
         )
     if array.channels is not None:
         if max(array.channels) >= found:

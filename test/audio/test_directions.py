@@ -211,6 +211,24 @@ def test_a_microphone_that_dies_is_dropped_with_a_warning(left):
     assert share(scans, 37.3, gate=2) > 0.7
 
 
+@pytest.mark.parametrize(("level", "dead"), [(1, 3), (1e-3, 0)], ids=["sound", "last bit"])
+def test_a_silent_majority_is_dead_if_the_rest_hears_sound(level, dead):
+    stage = localizer(array(square := ring(4, 0.032)))
+    scans = listen(stage, talker(square) * np.float32([level, 0, 0, 0]))
+    assert len(stage.health.warnings) == dead
+    assert (scans[-1].time < 1) == bool(dead)
+
+
+@pytest.mark.parametrize(
+    ("gain", "channels", "words"),
+    [(0, range(8), ["is silent"]), (1, [0] * 8, ["copies of one"]), (1, range(8), [])],
+)
+def test_a_muted_array_and_mono_in_disguise_earn_a_warning(gain, channels, words):
+    stage = localizer(array(CIRCLE))
+    listen(stage, gain * np.tile(talker()[:, channels], (2, 1)))
+    assert all(word in text for word, text in zip(words, stage.health.warnings, strict=True))
+
+
 def test_a_microphone_that_returns_is_used_again_and_one_alone_sends_no_scan():
     pair = LINE[3:5]
     samples = talker(pair)

@@ -71,6 +71,12 @@ def test_rounding_in_large_stamps_does_not_add_up():
     assert signal.time - 1.7e9 == pytest.approx(start / RATE, abs=1e-6)
 
 
+def test_a_rig_of_one_microphone_is_blamed_and_not_the_stream():
+    lone = MicrophoneArray(name="front", microphones=np.zeros((1, 3)))
+    with pytest.raises(InputError, match="the rig lists one microphone"):
+        Frontend(lone, Health()).process(block(0, NOISE))
+
+
 def test_channels_are_picked_in_the_rigs_order():
     signal = frontend(channels=(3, 0)).process(block(0, np.tile(np.arange(4.0), (10, 1))))
     assert signal.samples[0].tolist() == [3, 0]
