@@ -16,6 +16,7 @@ from av_tracking.model.geometry import Array
 WINDOW = 512  # samples that Silero judges at a time
 
 _EXCERPT = 3  # looks that one test listens to
+_CLEAREST = 2  # windows of them that give its score
 _TILT = FREQUENCIES / (FREQUENCIES + 500)  # low notes leak into every beam of a small array
 _SAME_SOURCE = 2.5  # spreads that a source may move between looks
 _FORGET = 5.0  # seconds of silence after which a source is new again
@@ -37,10 +38,11 @@ class SpeechDetector:
         self._model = SileroVAD(RATE)
         self._pending = np.empty(0, np.float32)
 
-    def reset(self) -> None:
-        """Start on an unrelated stream. It is far cheaper than a new detector."""
+    def score(self, excerpt: Array, clearest: int) -> float:
+        """The mean probability of speech in the ``clearest`` windows of a sound on its own."""
         self._model.reset()
         self._pending = np.empty(0, np.float32)
+        return float(np.sort(self.process(excerpt))[-clearest:].mean())
 
     def process(self, samples: Array) -> Array:
         """Mono samples at ``RATE`` to the probability of speech in each window that they end."""
@@ -100,8 +102,7 @@ class DirectionalActivity:
         return source
 
     def _test(self, source: _Source) -> None:
-        self._detector.reset()
-        score = np.sort(self._detector.process(self._excerpt(source)))[-2:].mean()
+        score = self._detector.score(self._excerpt(source), _CLEAREST)
         evidence = source.evidence + float(np.interp(score, _SCORES, _EVIDENCE))
         evidence -= _DOUBT_PER_TEST if self.noises else 0.0
         source.evidence = min(max(evidence, _LIMITS[0]), _LIMITS[1])

@@ -15,7 +15,7 @@ from av_tracking.model.geometry import Array
 
 _SHORT, _LONG = (math.exp(-PERIOD / seconds) for seconds in (0.3, 1.5))  # memory left after a look
 _LASTING = 0.3  # weight of the long memory in where peaks are looked for
-_SAME_AZIMUTH = math.radians(15)  # the lower of two such peaks is the floor's or ceiling's echo
+_SAME_AZIMUTH = math.radians(15)  # the weaker of two such peaks is a floor's or ceiling's echo
 _CHANCE = 3.0  # standard deviations that a strict search asks for
 
 # In spreads of the votes.

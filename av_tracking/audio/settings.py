@@ -26,7 +26,7 @@ class AudioLocalizerSettings(Settings):
         (),
         "Azimuths in the array's axes from which nothing is reported, as pairs of from and to, "
         "anticlockwise: [150, -150] is the 60 degrees behind it.",
-        unit="deg",
+        unit="degrees",
         range=(-360, 360),
         live=True,
     )

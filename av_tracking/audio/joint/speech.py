@@ -59,6 +59,4 @@ class SpeechGate:
         return place
 
     def _score(self, samples: Array) -> float:
-        self._detector.reset()
-        probabilities = self._detector.process(samples * (_LEVEL / (samples.std() + 1e-12)))
-        return float(np.sort(probabilities)[-_CLEAREST:].mean())
+        return self._detector.score(samples * (_LEVEL / (samples.std() + 1e-12)), _CLEAREST)
