@@ -74,6 +74,7 @@ class Tracker(Stage[TrackerSettings, Scan, TrackSet]):
         return track_sets
 
     def _step(self, time: float, scans: list[Scan]) -> None:
+        """Advance the filter by those scans that can be placed; start over if it breaks."""
         viewpoints = {scan: self._viewpoint(scan) for scan in scans if self._in_space(scan)}
         placed = {scan: viewpoint for scan, viewpoint in viewpoints.items() if viewpoint}
         try:
@@ -95,7 +96,7 @@ class Tracker(Stage[TrackerSettings, Scan, TrackSet]):
         period = gap / math.ceil(gap / LONGEST_PERIOD)
         track_sets = []
         for offset in np.arange(period, min(gap - period / 2, LONGEST_FILL), period).tolist():
-            self._filter.step(start + offset)
+            self._step(start + offset, [])
             track_sets.append(self._report())
         return track_sets
 

@@ -137,7 +137,32 @@ def test_legal_but_extreme_measurements_leave_tracks_finite(filter):
         for each in run(tracker_of(filter=filter, particles=50), scans)
         for track in each.tracks
     ]
+    assert tracks
     assert all(np.isfinite(t.position).all() and np.isfinite(t.covariance).all() for t in tracks)
+
+
+@pytest.mark.parametrize("broken", [1.0, 1.5], ids=["in a gap", "at a scan"])
+def test_a_filter_that_breaks_starts_over_and_reuses_no_label(monkeypatch, broken):
+    class Brittle(FILTERS["glmb"]):
+        def _predict(self, seconds):
+            if self.time - seconds < broken <= self.time and len(self.components):
+                raise np.linalg.LinAlgError
+            super()._predict(seconds)
+
+    monkeypatch.setitem(FILTERS, "glmb", Brittle)
+    tracker = tracker_of(FAST)
+    track_sets = run(tracker, stream(FAST, 0.1, end=0.75) + stream(FAST, 0.1, 1.5, 2.5))
+    assert [labels_of(track_sets[:8]), labels_of(track_sets[-3:])] == [{1}, {2}]
+    assert "started over" in tracker.health.warnings[0]
+
+
+def test_live_settings_take_effect_while_it_runs():
+    tracker = tracker_of(ARRAY, hold=10)
+    run(tracker, [ARRAY.exact(time, PERSON) for time in np.arange(0, 2, 0.1)])
+    tracker.settings = tracker.settings.updated({"hold": 0.2})
+    scans = [ARRAY.exact(time, PERSON if time < 2.25 else []) for time in np.arange(2, 3, 0.1)]
+    counts = [len(each.tracks) for each in run(tracker, scans)]
+    assert (counts[:4], counts[5:]) == ([1] * 4, [0] * 5)
 
 
 def test_a_slow_sensor_alone_keeps_a_track_reported():
@@ -184,10 +209,12 @@ def test_a_missing_transform_names_both_frames_and_the_rest_carries_on():
     assert "from 'mast' to 'room'" in tracker.health.warnings[0]
 
 
-def test_two_arrays_triangulate():
-    other = replace(ARRAY, name="other", pose=Pose.from_rpy((0, 2, 0)))
-    scans = in_order(stream(ARRAY, 0.1) + stream(other, 0.1))
-    (track,) = run(tracker_of(ARRAY, other), scans)[-1].tracks
+@pytest.mark.parametrize("modality", [Modality.AUDIO, Modality.CAMERA])
+def test_two_sensors_without_range_triangulate(modality):
+    one = replace(ARRAY, modality=modality)
+    other = replace(one, name="other", pose=Pose.from_rpy((0, 2, 0)))
+    scans = in_order(stream(one, 0.1) + stream(other, 0.1))
+    (track,) = run(tracker_of(one, other), scans)[-1].tracks
     assert track.position == pytest.approx(PERSON, abs=0.15)
 
 
