@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from av_tracking.model.geometry import Array, Pose
+from av_tracking.model.geometry import Array, Pose, wrap
 
 NEAREST = 0.05  # m from a sensor or its pole, within which angles mean nothing
 FARTHEST = 100.0  # m
@@ -108,5 +108,5 @@ class Polar(Chart):
 
     def difference(self, values: Array, coordinates: Array) -> Array:
         difference = values - coordinates
-        difference[..., 0] = (difference[..., 0] + np.pi) % (2 * np.pi) - np.pi
+        difference[..., 0] = wrap(difference[..., 0])
         return np.asarray(difference)

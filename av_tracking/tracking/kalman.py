@@ -55,9 +55,8 @@ class Innovations:
         self.parents, self.measurements = near.nonzero()
         shifts = (prior.means - centres[:, None]) @ jacobians.swapaxes(1, 2)
         self._measured = look.measured[self.measurements, None, :, None]
-        self._residuals = (residuals[near][:, None] - shifts[self.parents])[
-            ..., None
-        ] * self._measured
+        by_gait = residuals[near][:, None] - shifts[self.parents]
+        self._residuals = by_gait[..., None] * self._measured
         self._weigh(projected[self.parents])
 
     def echoes(self, weights: Array | float = 1.0) -> Array:

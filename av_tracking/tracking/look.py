@@ -86,11 +86,8 @@ class Look:
         self.bias_scales = _bias_scales(scan)
         self.odds = np.ones(len(scan))
         if scan.confidences is not None:
-            belief = np.minimum(
-                np.maximum(scan.confidences, CONFIDENCE_LIMITS[0]), CONFIDENCE_LIMITS[1]
-            )
+            belief = scan.confidences.clip(*CONFIDENCE_LIMITS)
             self.odds = belief / (1 - belief)
-
         if bounds is not None and scan.kind == Kind.DIRECTION:
             self.odds[~self._point_into(bounds)] = 1e-12
 
@@ -230,10 +227,8 @@ def _cones(values: Array, noise: Array) -> Array:
 
 def _position_spans(scan: Scan, bounds: Bounds | None) -> Array:
     view = scan.field_of_view
-    area, height = (
-        _span(view.azimuth) * _span(view.range) * (view.range[0] + _span(view.range) / 2),
-        HEIGHT_SPAN,
-    )
+    area = _span(view.azimuth) * _span(view.range) * (view.range[0] + _span(view.range) / 2)
+    height = HEIGHT_SPAN
     if bounds is not None:
         length, width, height = np.maximum(bounds.max - bounds.min, LEAST_SPAN)
         area = min(area, length * width)

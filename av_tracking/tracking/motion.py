@@ -77,10 +77,8 @@ def transition(gaits: tuple[Gait, ...], seconds: float, size: int) -> Transition
     neighbours = np.eye(len(gaits), k=1) + np.eye(len(gaits), k=-1)
     rates = leaving[:, None] * neighbours / np.maximum(neighbours.sum(axis=1, keepdims=True), 1)
     rates -= np.diag(rates.sum(axis=1))
-    matrices, noises = np.array([_discretized(gait, seconds, size) for gait in gaits]).swapaxes(
-        0, 1
-    )
-    return Transition(expm(rates * min(seconds, 1e3)), matrices.copy(), noises.copy())
+    matrices, noises = np.stack([_discretized(gait, seconds, size) for gait in gaits], axis=1)
+    return Transition(expm(rates * min(seconds, 1e3)), matrices, noises)
 
 
 def blended(shares: Array, means: Array, covariances: Array) -> tuple[Array, Array]:

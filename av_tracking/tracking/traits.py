@@ -10,7 +10,8 @@ STRAY = 3.0  # times the stated deviation: the spread of outliers and of echoes
 
 @dataclass(frozen=True)
 class Traits:
-    """
+    """The habits of one modality.
+
     Attributes:
         hide, show: rates, in 1/s, at which people stop and resume showing themselves to the
             sensor. Misses come in runs: a pause, a turned head, a still body.
