@@ -1,1 +1,1 @@
-"""Radar: clutter removal and clustering."""
+"""Radar: the background, bodies and their ghosts."""

@@ -13,6 +13,7 @@ from av_tracking.radar.echoes import Echoes
 REACH = 0.95  # m from a body within which echoes may be its limbs, and so found no new body
 CORE = 0.45  # m within which a body must have echoes to be seen
 NEAREST = 0.3  # m between the centres of two people
+PASSING = 1.0  # m/s between two bodies, from which they are two even nearer than that
 BIRTH_ECHOES, SIGHTING_ECHOES = 3, 2
 STILL_WEIGHT, FAMILIAR_WEIGHT = 0.5, 0.15  # beside a moving echo, so that a body leaves its chair
 MAX_BODIES = 64
@@ -24,7 +25,7 @@ BRISK = 0.4  # m/s
 COLUMN = 0.4  # m, the least interquartile range of a person's heights; an arm's is about 0.3
 SPLIT_ECHOES = 5  # in each of the upper and lower halves of both people
 SPLIT_CONTRAST = 3.3  # distance over the scatter along it
-LENIENCE = 0.7  # share of the above that keeps two bodies two
+LENIENCE = 0.7  # share of the distance, column and contrast that keeps two bodies two
 
 
 def found_bodies(time: float, echoes: Echoes, bodies: list[Body]) -> list[Body]:
@@ -84,12 +85,8 @@ def regrouped(bodies: list[Body], seconds: float) -> list[Body]:
         if body.sighting and len(kept) < MAX_BODIES:
             halves = _two_people(body.shape())
             body.doubled = max(0, body.doubled + (seconds if halves else -2 * seconds))
-            patience = (
-                SPLIT_WALKING
-                if body.roamed > ARRIVED / 2 and body.speed > BRISK
-                else SPLIT_STANDING
-            )
-            if halves and body.doubled >= patience:
+            walking = body.roamed > ARRIVED / 2 and body.speed > BRISK
+            if halves and body.doubled >= (SPLIT_WALKING if walking else SPLIT_STANDING):
                 kept.append(body.divide(*halves))
     return kept
 
@@ -102,7 +99,7 @@ def positions(bodies: list[Body]) -> Array:
 def _one_person(first: Body, second: Body) -> bool:
     """Two that have each walked are two, unless they coincide. Others must look like two."""
     if np.hypot(*(first.position - second.position)) < NEAREST:
-        return np.hypot(*(first.velocity - second.velocity)) < 1.0
+        return np.hypot(*(first.velocity - second.velocity)) < PASSING
     shapes = first.shape(), second.shape()
     if min(first.roamed, second.roamed) > ARRIVED or min(map(len, shapes)) < 4 * SPLIT_ECHOES:
         return False
@@ -127,9 +124,8 @@ def _two_people(points: Array, strictness: float = 1.0) -> tuple[Array, Array] |
         side = along > (along[side].mean() + along[~side].mean()) / 2
     heights = points[:, 2]
     columns = (np.ptp(np.percentile(heights[each], [25, 75])) for each in (side, ~side))
-    if (
-        np.ptp(heights) > 0 and min(columns) < strictness * COLUMN
-    ):  # unless the radar measures no heights
+    measures_heights = np.ptp(heights) > 0
+    if measures_heights and min(columns) < strictness * COLUMN:
         return None
     for half in (heights >= np.median(heights), heights <= np.median(heights)):
         one, other = along[half & side], along[half & ~side]

@@ -94,9 +94,9 @@ class PersonDetector(Stage[PersonDetectorSettings, Image | Detections | CameraIn
         size = self._size(item)
         field_of_view = self._field_of_view(item, size)
         people, reliability = self._search(item) if isinstance(item, Image) else self._adopt(item)
-        look = Look(item.time, self._rig.mount(self._camera, item.frame), size, people)
-        self._latest = look = replace(look, people=self._plausible(people, size))
-        return [self._scan(look, field_of_view, reliability)]
+        mount = self._rig.mount(self._camera, item.frame)
+        self._latest = Look(item.time, mount, size, self._plausible(people, size))
+        return [self._scan(self._latest, field_of_view, reliability)]
 
     def flush(self) -> list[Scan]:
         if self._latest is None and self._first_time is not None and self._lens.undescribed:
