@@ -12,6 +12,7 @@ import soundfile
 
 from av_tracking.model import limits
 from av_tracking.model.errors import InputError
+from av_tracking.model.filenames import opencv_name
 from av_tracking.model.geometry import Array
 from av_tracking.model.health import Health
 from av_tracking.model.readings import AudioBlock, Bearings, Detections, Image, PointCloud, Reading
@@ -19,7 +20,7 @@ from av_tracking.model.rig import Camera, MicrophoneArray, Radar, Sensor
 from av_tracking.recordings.audio_messages import check_format, finite_samples
 from av_tracking.recordings.images import check_size
 from av_tracking.recordings.tables import read_rows
-from av_tracking.recordings.text import opencv_name, require_file
+from av_tracking.recordings.text import require_file
 
 TABLES = {".csv", ".tsv", ".txt"}
 AUDIO = {".wav", ".flac", ".ogg", ".aif", ".aiff", ".w64", ".rf64", ".caf", ".amb"}

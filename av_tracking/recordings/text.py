@@ -25,14 +25,6 @@ def require_file(path: Path) -> None:
         raise InputError(f"{path} {problem}; check the path")
 
 
-def opencv_name(path: Path) -> str:
-    """The path for OpenCV, which encodes it as UTF-8 in any locale, and crashes if it cannot."""
-    try:
-        return bytes(path).decode()
-    except UnicodeError:
-        raise InputError(f"OpenCV cannot open {path}, whose name is not UTF-8; rename it") from None
-
-
 def open_text(path: Path, errors: str = "strict") -> TextIO:
     """Open UTF-8, UTF-16 or UTF-32 text, with any line ends."""
     require_file(path)

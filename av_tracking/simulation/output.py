@@ -14,6 +14,7 @@ import soundfile
 import yaml
 
 from av_tracking.model.errors import InputError
+from av_tracking.model.filenames import opencv_name
 from av_tracking.model.geometry import Array
 from av_tracking.model.readings import AudioBlock, Detections, Image, PointCloud, Reading
 from av_tracking.model.rig import Camera, MicrophoneArray
@@ -21,7 +22,7 @@ from av_tracking.model.tracks import Voice
 from av_tracking.model.transforms import Transform
 from av_tracking.recordings.bag_writer import BagWriter
 from av_tracking.recordings.staging import staged_folder
-from av_tracking.recordings.text import opencv_name, read_yaml
+from av_tracking.recordings.text import read_yaml
 from av_tracking.recordings.topics import data_topic, ros_name
 from av_tracking.simulation.microphones import MIXTURE
 from av_tracking.simulation.render import Truth, arrival, render, truth

@@ -10,6 +10,7 @@ import numpy as np
 
 from av_tracking.model import weights
 from av_tracking.model.errors import InputError
+from av_tracking.model.filenames import opencv_name
 from av_tracking.model.geometry import Array
 from av_tracking.vision.onnx_input import input_shape
 
@@ -27,7 +28,7 @@ class YuNet:
     def __init__(self, file: str = "") -> None:
         self._path = _existing("face_model", file) if file else _installed_yunet()
         with _blaming("face_model", self._path, "YuNet"):
-            self._network = cv2.FaceDetectorYN.create(str(self._path), "", (32, 32))
+            self._network = cv2.FaceDetectorYN.create(opencv_name(self._path), "", (32, 32))
         self._network.setNMSThreshold(FACE_OVERLAP)
         self.find(np.zeros((1, 1, 3), np.uint8), 32, 1.0)  # refuse a wrong model now, not mid-run
 
@@ -47,7 +48,7 @@ class Ssd:
     """Bodies by SSD-MobileNetV2, trained on COCO."""
 
     def __init__(self) -> None:
-        self._network = cv2.dnn.readNetFromTensorflow(*map(str, weights.PERSON.require()))
+        self._network = cv2.dnn.readNetFromTensorflow(*map(opencv_name, weights.PERSON.require()))
 
     def find(self, pixels: Array, threshold: float) -> tuple[Array, Array]:
         """Boxes (n, 4) of left, top, width and height, and their scores (n,)."""
@@ -65,7 +66,7 @@ class Yolo:
     def __init__(self, file: str) -> None:
         self._path = _existing("person_model", file)
         with _blaming("person_model", self._path, "YOLO"):
-            self._network = cv2.dnn.readNetFromONNX(str(self._path))
+            self._network = cv2.dnn.readNetFromONNX(opencv_name(self._path))
         self._size = [side or YOLO_SIDE for side in [0, 0, *input_shape(self._path)][-2:]]
         self.find(np.zeros((1, 1, 3), np.uint8), 1.0)  # refuse a wrong model now, not mid-run
 

@@ -1,3 +1,5 @@
+import os
+
 import numpy as np
 import onnx
 import pytest
@@ -67,7 +69,10 @@ def test_a_wrong_model_is_named_in_one_line(tmp_path, monkeypatch):
     monkeypatch.setenv("AV_TRACKING_MODELS", str(tmp_path))
     (tmp_path / "text.onnx").write_text("not a model")
     classifier = export(tmp_path / "classifier.onnx", np.zeros((1, 1000), np.float32))
+    (latin := tmp_path / os.fsdecode(b"mod\xe8le.onnx")).write_text("OpenCV crashes on this name")
     for load, words in [
+        (lambda: Yolo(str(latin)), "not UTF-8"),
+        (lambda: YuNet(str(latin)), "not UTF-8"),
         (lambda: Yolo(classifier), r"shape \(1, 1000\)"),
         (lambda: Yolo(str(tmp_path / "text.onnx")), "cannot run .*text.onnx"),
         (lambda: Yolo("SSD"), "no file 'SSD'.*or ssd"),
