@@ -29,6 +29,7 @@ from av_tracking.tracking.settings import TrackerSettings
 from av_tracking.tracking.tracker import FILTERS
 
 MINUTE = 60.0
+LOOK = 8  # frames
 PERIOD, NOISE, DETECTION, FALSE_ALARMS = 0.1, 0.05, 0.95, 10  # s, m, probability, in a scan
 ROOM = np.array([[-5.5, -5.5, -0.5], [5.5, 5.5, 1.0]])  # m
 SCANS, WARM_UP = 60, 10
@@ -60,9 +61,8 @@ def command(speech):
     for duration in (1, MINUTE, 10 * MINUTE):
         with tempfile.TemporaryDirectory() as scene:
             options = ["--format", "files", "--duration", duration, "--out", scene]
-            commands.cost(
-                "simulate", "meeting", *options, *(["--speech", speech] if speech else [])
-            )
+            options += ["--speech", speech] if speech else []
+            commands.cost("simulate", "meeting", *options)
             files = [f"{scene}/array.wav", "--rig", f"{scene}/rig.yaml", "--out", f"{scene}/out"]
             seconds, peak = commands.cost("process", *files)
         start_up = start_up or seconds
@@ -102,7 +102,7 @@ def stages(speech):
 
 
 def srp(speech):
-    """Whole-map SRP-PHAT of 128 ms looks, on 72 azimuths and the bins from 300 to 4000 Hz."""
+    """SRP-PHAT maps of 128 ms looks, on 72 azimuths and the bins from 300 to 4000 Hz."""
     from pyroomacoustics.doa import SRP
 
     size, bins, azimuths = 512, np.arange(10, 129), np.radians(np.arange(0, 360, 5))
@@ -110,28 +110,25 @@ def srp(speech):
     microphones = scene.rig.sensors["array"].microphones
     audio = np.vstack([each.samples for each in readings(scene) if isinstance(each, AudioBlock)])
     frames = Stft(size, size // 2, len(microphones)).process(audio)
-    looks = [frames[start : start + 8] for start in range(0, len(frames) - 7, 8)]
+    looks = [frames[start : start + LOOK] for start in range(0, len(frames) - LOOK + 1, LOOK)]
     ours = SteeredPower(bins * RATE / size, unit_vectors(azimuths, 0) @ microphones.T)
     theirs = SRP(microphones.T, RATE, size, azimuth=azimuths)
-    our_peaks, their_peaks = [], []
+    table("Frames in a map", "Ours, ms a look", "pyroomacoustics", "Times faster", "Same peak")
+    for pooled in (1, LOOK):
+        our_peaks, their_peaks = [], []
 
-    def our_step(look):
-        power = ours(phase_transform(look[:, bins].swapaxes(0, 1)))
-        our_peaks.append(power.sum(axis=(0, 1)).argmax())
+        def our_step(look, pooled=pooled, peaks=our_peaks):
+            power = ours(phase_transform(look[:, bins].swapaxes(0, 1))).sum(axis=0)
+            peaks.extend(power.reshape(-1, pooled, len(azimuths)).sum(axis=1).argmax(axis=1))
 
-    def their_step(look):
-        theirs.locate_sources(look.T, freq_bins=bins)
-        their_peaks.append(theirs.grid.values.argmax())
+        def their_step(look, pooled=pooled, peaks=their_peaks):
+            for part in np.split(look, LOOK // pooled):
+                theirs.locate_sources(part.T, freq_bins=bins)
+                peaks.append(theirs.grid.values.argmax())
 
-    our_time, their_time = np.median(timed(our_step, looks)), np.median(timed(their_step, looks))
-    same = np.mean(np.equal(our_peaks, their_peaks))
-    table("SRP-PHAT, ms a look", "pyroomacoustics", "Times faster", "Same peak")
-    row(
-        f"{1000 * our_time:.2f}",
-        f"{1000 * their_time:.1f}",
-        f"{their_time / our_time:.0f}",
-        f"{same:.0%}",
-    )
+        fast, slow = (1000 * np.median(timed(step, looks)) for step in (our_step, their_step))
+        same = np.mean(np.equal(our_peaks, their_peaks))
+        row(pooled, f"{fast:.2f}", f"{slow:.1f}", round(slow / fast), f"{same:.0%}")
 
 
 def crowd(people):
