@@ -5,9 +5,8 @@ import numpy as np
 from av_tracking.audio.aperture import Aperture
 from av_tracking.audio.votes import FREQUENCIES, Voter
 from av_tracking.model.geometry import Array
+from av_tracking.model.rig import AMBISONIC_PATTERNS
 
-# Each convention's channels W, X, Y, Z, and the gain that makes W as strong as X from ahead.
-_CONVENTIONS = {"ambix": ([0, 3, 1, 2], 1.0), "fuma": ([0, 1, 2, 3], 2**0.5)}
 _DIFFUSENESS = 0.04  # at which a vote counts half
 
 
@@ -23,8 +22,7 @@ class IntensityVoter(Voter):
 
     def __init__(self, convention: str) -> None:
         self.aperture = Aperture.of(np.zeros((4, 3)))
-        order, gain = _CONVENTIONS[convention]
-        self._to_wxyz = (np.eye(4)[:, order] * [gain, 1, 1, 1]).astype(np.float32)
+        self._to_wxyz = np.linalg.inv(AMBISONIC_PATTERNS[convention]).T.astype(np.float32)
 
     def vote(self, spectra: Array, salience: Array) -> tuple[Array, Array]:
         voting = salience > 0

@@ -4,9 +4,14 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, ClassVar, TypeVar
 
+import numpy as np
+
 from av_tracking.model.geometry import BODY_IN_OPTICAL, Array, Bounds, Pose
 from av_tracking.model.readings import Calibration
 from av_tracking.model.transforms import Mount
+
+# Each channel's gain for sound from a unit direction d is its row times (1, dx, dy, dz).
+AMBISONIC_PATTERNS = {"ambix": np.eye(4)[[0, 2, 3, 1]], "fuma": np.diag([0.5**0.5, 1, 1, 1])}
 
 
 @dataclass(frozen=True)

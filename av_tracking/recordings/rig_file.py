@@ -12,7 +12,15 @@ from av_tracking.model import limits
 from av_tracking.model.errors import InputError, unknown
 from av_tracking.model.geometry import BODY_IN_OPTICAL, Array, Bounds, Pose
 from av_tracking.model.readings import Calibration
-from av_tracking.model.rig import Camera, Driver, MicrophoneArray, Radar, Rig, Sensor
+from av_tracking.model.rig import (
+    AMBISONIC_PATTERNS,
+    Camera,
+    Driver,
+    MicrophoneArray,
+    Radar,
+    Rig,
+    Sensor,
+)
 from av_tracking.recordings.fields import Fields
 from av_tracking.recordings.text import read_yaml
 
@@ -119,7 +127,7 @@ def _array(fields: Fields) -> dict[str, Any]:
         raise fields.error("give exactly one of microphones, preset and ambisonics")
     if "preset" in fields:
         fields = _with_preset(fields)
-    ambisonics = fields.get("ambisonics", "", choices=("ambix", "fuma"))
+    ambisonics = fields.get("ambisonics", "", choices=tuple(AMBISONIC_PATTERNS))
     microphones = np.zeros((4, 3)) if ambisonics else fields.numbers("microphones", -1, 3)
     if len(microphones) > limits.MAX_CHANNELS:
         raise fields.error(f"{len(microphones)} microphones; the limit is {limits.MAX_CHANNELS}")

@@ -9,6 +9,7 @@ import numpy as np
 
 from av_tracking.audio.frontend import RATE
 from av_tracking.model.geometry import SPEED_OF_SOUND, Array
+from av_tracking.model.rig import AMBISONIC_PATTERNS
 
 FRAME = 1024  # samples; 64 ms holds a room's strongest reflections
 HOP = 256  # samples
@@ -17,8 +18,6 @@ SPEECH_BAND = slice(8, 224)  # bins, 125 to 3500 Hz
 
 _WAVENUMBERS = (2 * np.pi / SPEED_OF_SOUND * np.fft.rfftfreq(FRAME, 1 / RATE)).astype(np.float32)
 _NEAREST = 0.05  # metres; keeps the direction of a track at the array's origin finite
-# Each channel's pickup pattern, as its gains for (1, x, y, z) of the direction of arrival.
-_AMBISONIC_PATTERNS = {"ambix": np.eye(4)[[0, 2, 3, 1]], "fuma": np.diag([0.5**0.5, 1, 1, 1])}
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,7 +64,7 @@ class AmbisonicResponse(Response):
     """The response of the first-order ``channels`` of a ``convention``, ambix or fuma."""
 
     def __init__(self, convention: str, channels: Array) -> None:
-        patterns = _AMBISONIC_PATTERNS[convention]
+        patterns = AMBISONIC_PATTERNS[convention]
         self._patterns = patterns[channels] / patterns[0, 0]
         self.channels = len(channels)
 

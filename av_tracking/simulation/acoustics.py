@@ -12,7 +12,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 
 from av_tracking.model.geometry import SPEED_OF_SOUND, Array, Pose
-from av_tracking.model.rig import MicrophoneArray
+from av_tracking.model.rig import AMBISONIC_PATTERNS, MicrophoneArray
 from av_tracking.simulation.room import Room
 from av_tracking.simulation.scene import RATE
 
@@ -26,8 +26,6 @@ DECORRELATION = 0.15  # m of motion after which a room's response to speech is a
 SAMPLES_PER_METRE = RATE / SPEED_OF_SOUND
 
 _OFFSETS = np.arange(1 - HALF_WIDTH, HALF_WIDTH + 1)
-# Each channel's gain for sound from a unit direction d is its row times (1, dx, dy, dz).
-_AMBISONIC_PATTERNS = {"ambix": np.eye(4)[[0, 2, 3, 1]], "fuma": np.diag([np.sqrt(0.5), 1, 1, 1])}
 
 
 def _delay_filters() -> Array:
@@ -52,7 +50,7 @@ class Capsules:
     def __init__(self, array: MicrophoneArray) -> None:
         self.positions = array.microphones
         omnidirectional = np.tile([1.0, 0, 0, 0], (len(self.positions), 1))
-        self._patterns = _AMBISONIC_PATTERNS.get(array.ambisonics, omnidirectional)
+        self._patterns = AMBISONIC_PATTERNS.get(array.ambisonics, omnidirectional)
 
     def __len__(self) -> int:
         return len(self.positions)
