@@ -110,5 +110,4 @@ def _tabulate(evidence: list[Evidence]) -> Table:
             ties[row, rows[other]] = each.ties[other]
     embeddings = np.array([each.embedding for each in evidence])
     seconds = np.array([each.seconds for each in evidence])
-    conflicts = ties == NEVER
-    return Table(seconds, embeddings @ embeddings.T, np.where(conflicts, 0, ties), 1.0 * conflicts)
+    return Table.of(seconds, embeddings, ties)

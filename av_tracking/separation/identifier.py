@@ -3,7 +3,7 @@
 import math
 from collections.abc import Collection
 from importlib.util import find_spec
-from itertools import combinations, product
+from itertools import combinations
 from pathlib import Path
 
 import numpy as np
@@ -148,17 +148,8 @@ class VoiceIdentifier(Stage[VoiceIdentifierSettings, Voice | TrackSet, Identity]
         for one, other in combinations(self._in_sight, 2):
             if one.latest and other.latest:
                 one.latest.tie(other.latest, NEVER)
-        for pair, start, end in self._overlaps.long_ones():
-            ones, others = (
-                [
-                    each
-                    for each in self._recent
-                    if each.label == label and each.is_within(start, end)
-                ]
-                for label in pair
-            )
-            for first, second in product(ones, others):
-                first.tie(second, NEVER)
+        for first, second in self._overlaps.rivals(self._recent):
+            first.tie(second, NEVER)
 
     def _weigh(self, stretch: Stretch) -> None:
         sound, stretch.sound = stretch.sound, None

@@ -3,39 +3,66 @@
 On a small array their voices may leak into each other too much to show it.
 """
 
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from itertools import combinations
+from itertools import combinations, product
 
 from av_tracking.model.tracks import TrackSet
+from av_tracking.separation.stretches import Stretch
 
 _LONG = 1.2  # seconds; well over the time that a seat just left is still marked as speaking
+_SHORT = 0.5  # seconds for which the mark outlasts a voice
 _GAP = 1.0  # seconds without both speaking that end an overlap
+_RESUMED = 1.5  # seconds after an overlap within which speech shows that a seat was not left
 _MARGIN = 0.7  # seconds by which speech may precede the mark
 _KEPT = 5.0  # seconds after its end, by when the stretches within an overlap are complete
 
 
 @dataclass
 class _Overlap:
+    """``first`` was speaking before it began, and has ``stayed`` if it also speaks afterwards."""
+
     pair: tuple[int, int]
+    first: set[int]
     start: float
     end: float
+    stayed: bool = False
 
 
 class Overlaps:
+    """Tells two people from one who changes seats, whose tracks overlap briefly and for good."""
+
     def __init__(self) -> None:
         self._recent: list[_Overlap] = []
+        self._speaking: set[int] = set()
 
     def update(self, tracks: TrackSet) -> None:
-        now = tracks.time
+        now, speaking = tracks.time, {track.label for track in tracks.tracks if track.speaking}
         self._recent = [each for each in self._recent if abs(now - each.end) < _KEPT]
         going_on = {each.pair: each for each in self._recent if now - each.end < _GAP}
-        for pair in combinations(sorted(t.label for t in tracks.tracks if t.speaking), 2):
+        for pair in combinations(sorted(speaking), 2):
             if pair in going_on:
                 going_on[pair].end = now
             else:
-                self._recent.append(_Overlap(pair, now, now))
+                self._recent.append(_Overlap(pair, self._speaking.intersection(pair), now, now))
+        for each in self._recent:
+            each.stayed |= 0 < now - each.end < _RESUMED and bool(each.first & speaking)
+        self._speaking = speaking
 
-    def long_ones(self) -> list[tuple[tuple[int, int], float, float]]:
-        """The two labels, the start and the end of each overlap that takes two people."""
-        overlaps = (each for each in self._recent if each.end - each.start >= _LONG)
-        return [(each.pair, each.start - _MARGIN, each.end) for each in overlaps]
+    def rivals(self, stretches: Sequence[Stretch]) -> Iterator[tuple[Stretch, Stretch]]:
+        """The pairs of ``stretches`` that recent overlaps show to be two people's."""
+        for overlap in self._recent:
+            start, end = overlap.start, overlap.end
+            sides = ([each for each in stretches if each.label == label] for label in overlap.pair)
+            if end - start >= _LONG:
+                ones, others = (
+                    [each for each in side if each.is_within(start - _MARGIN, end)]
+                    for side in sides
+                )
+                yield from product(ones, others)
+            elif end - start > _SHORT and overlap.stayed:
+                ones, others = (
+                    [each for each in side if each.is_marked_at((start + end) / 2)]
+                    for side in sides
+                )
+                yield from product(ones, others)

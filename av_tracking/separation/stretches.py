@@ -18,6 +18,7 @@ _PAUSE = 0.4  # seconds without speech after which the talker may be another
 _SPEECH_LEVEL = 0.003  # power against the track's peak, below which a slot is echo or noise
 _PEAK_KEPT = 0.97  # from one slot to the next: 2 dB a second
 _ONSET = 0.3  # seconds by which speech may precede the tracker's word of it
+_MARK_LAG = 0.7  # seconds by which that word may outlast the speech
 _MAX_MARKS = 1024
 
 # Log odds that a track is the same person as before.
@@ -45,6 +46,10 @@ class Stretch(Evidence):
     def is_within(self, start: float, end: float) -> bool:
         """Whether most of its speech lies between two times."""
         return 2 * sum(start <= slot * SLOT <= end for slot in self.slots) > len(self.slots)
+
+    def is_marked_at(self, time: float) -> bool:
+        """Whether the tracker's mark of speaking at ``time`` is for this stretch."""
+        return bool(self.slots) and self.since <= time <= max(self.slots) * SLOT + _MARK_LAG
 
     def is_at_once_with(self, other: "Stretch") -> bool:
         """Whether both speak for longer than one talker does on two tracks when changing seats."""

@@ -7,6 +7,7 @@ import pytest
 
 from av_tracking.model.errors import InputError
 from av_tracking.separation.gallery import DIMENSIONS, MAX_PRINTS, NEVER, Evidence, Gallery
+from av_tracking.separation.grouping import UNBROKEN
 from av_tracking.separation.voice_prints import load_prints, save_prints
 
 THRESHOLD = 0.65
@@ -45,6 +46,16 @@ def test_rivals_are_never_one_person_and_one_ghost_splits_nobody(cap):
     heard[3].tie(heard[4], NEVER)
     Gallery([], 1).assign(heard, THRESHOLD, cap)
     assert heard[3].person != heard[4].person
+    assert np.bincount(persons(heard)).max() == 11
+
+
+def test_a_ghost_takes_nothing_else_of_its_turn_from_the_talker():
+    heard = utterances([0] * 12)
+    for earlier, later in ((0, 1), (1, 2), (3, 4), (4, 5)):
+        heard[earlier].tie(heard[later], UNBROKEN)
+    heard[2].tie(heard[3], NEVER)
+    Gallery([], 1).assign(heard, THRESHOLD, 0)
+    assert heard[2].person != heard[3].person
     assert np.bincount(persons(heard)).max() == 11
 
 

@@ -96,6 +96,14 @@ def test_tracks_that_speak_together_are_two_people_though_their_beams_leak():
 
 
 @needs_network
+@pytest.mark.parametrize(("resumes", "people"), [(True, 2), (False, 1)])
+def test_a_brief_overlap_is_a_change_of_seats_unless_the_first_speaks_again(resumes, people):
+    turns = [Turn(1, 1, 0, 3), Turn(2, 1, 2.25, 4)] + [Turn(1, 1, 4.1, 5)] * resumes
+    ledger = identify(script(turns))
+    assert len({ledger.person(label, 2.6) for label in (1, 2)}) == people
+
+
+@needs_network
 def test_two_who_are_seen_together_are_two_people_however_alike():
     turns = [Turn(1, 1, 0, 2), Turn(2, 1, 3, 5)]
     assert persons(identify(script(turns, sensors=("camera",))), turns) == [1, 2]
