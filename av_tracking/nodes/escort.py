@@ -10,7 +10,7 @@ from av_tracking.nodes.messages import Topic
 from av_tracking.nodes.ports import Output
 from av_tracking.nodes.running import Session
 from av_tracking.recordings import layouts
-from av_tracking.recordings.inputs import Item
+from av_tracking.recordings.bag_source import Item
 
 START_UP = 60.0  # seconds for which the nodes are awaited
 DISCOVERY = 10.0  # seconds for which a new topic's subscribers are awaited

@@ -25,8 +25,9 @@ from av_tracking.nodes.ports import DEPTH, LARGE_DEPTH, Output
 from av_tracking.nodes.running import Session, run
 from av_tracking.nodes.settings import PlayerSettings
 from av_tracking.recordings import layouts, topics
+from av_tracking.recordings.bag_source import Item
 from av_tracking.recordings.driver_layouts import encode_reading
-from av_tracking.recordings.inputs import Item, open_inputs
+from av_tracking.recordings.inputs import open_inputs
 
 CLOCK_PERIOD = 0.02  # seconds
 LONGEST_BLOCK = 0.5  # seconds of audio, so that the voices that one causes fit in their queue

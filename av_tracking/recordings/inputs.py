@@ -13,10 +13,9 @@ from av_tracking.model.rig import Rig
 from av_tracking.model.scans import Scan
 from av_tracking.model.transforms import Transform
 from av_tracking.recordings import bag_source, files
+from av_tracking.recordings.bag_source import Item
 from av_tracking.recordings.bags import Bag, is_bag
 from av_tracking.recordings.text import require_file
-
-Item = Reading | Transform | Scan
 
 _OTHER_CLOCK = 86_400.0  # seconds outside the recording, from which a time is on another clock
 _EARLY = 5.0  # seconds before its start, from which the loss is worth a warning
