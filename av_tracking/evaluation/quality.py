@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from av_tracking.model.errors import InputError
 from av_tracking.model.geometry import Array
+from av_tracking.model.inference import onnx_session
 from av_tracking.model.weights import QUALITY
 
 SECONDS = 9.01  # that the model hears at once
@@ -20,17 +20,7 @@ _CALIBRATION = {
 
 class QualityModel:
     def __init__(self) -> None:
-        try:
-            import onnxruntime
-        except ImportError:
-            raise InputError(
-                "predicted quality needs onnxruntime; run: pip install onnxruntime"
-            ) from None
-        options = onnxruntime.SessionOptions()
-        options.intra_op_num_threads = options.inter_op_num_threads = 1
-        self._session = onnxruntime.InferenceSession(
-            str(QUALITY.require()[0]), options, providers=["CPUExecutionProvider"]
-        )
+        self._session = onnx_session(QUALITY.require()[0].read_bytes())
 
     def predict(self, samples: Array) -> dict[str, float]:
         """Ratings from 1 to 5 of up to ``SECONDS`` at 16 kHz; a shorter piece is repeated.

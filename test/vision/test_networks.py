@@ -1,13 +1,15 @@
 import os
+import subprocess
+import sys
 
+import cv2
 import numpy as np
-import onnx
 import pytest
+from matplotlib import cbook
 from onnx import TensorProto, helper, numpy_helper
 
 from av_tracking.model.errors import InputError
-from av_tracking.vision.networks import Ssd, Yolo, YuNet
-from av_tracking.vision.onnx_input import input_shape
+from av_tracking.vision.networks import Ssd, Yolo, YuNet, _installed_yunet
 
 # Centre, size and class in the network's pixels: a person, the same one again, and a chair.
 THINGS = [([100, 90, 40, 120], 0, 0.9), ([102, 91, 40, 120], 0, 0.7), ([220, 90, 50, 60], 2, 0.95)]
@@ -46,7 +48,8 @@ def export(path, answer, shape=(1, 3, 320, 320)):
         [helper.make_tensor_value_info("found", TensorProto.FLOAT, answer.shape)],
         [numpy_helper.from_array(value, name) for name, value in constants.items()],
     )
-    onnx.save(helper.make_model(graph, opset_imports=[helper.make_opsetid("", 12)]), path)
+    model = helper.make_model(graph, ir_version=7, opset_imports=[helper.make_opsetid("", 12)])
+    path.write_bytes(model.SerializeToString())
     return str(path)
 
 
@@ -58,21 +61,51 @@ def test_each_yolo_layout_gives_the_person_once_in_the_images_pixels(tmp_path, l
     assert scores == pytest.approx([0.9])
 
 
-def test_the_input_size_is_the_files_own(tmp_path):
-    file = export(tmp_path / "yolo.onnx", output("v8"), ("batch", 3, 192, 320))
-    assert input_shape(tmp_path / "yolo.onnx") == [0, 3, 192, 320]
+@pytest.mark.parametrize(("sides", "zoom"), [((192, 320), 2.5), (("height", "width"), 1)])
+def test_the_input_size_is_the_files_own_if_it_has_one(tmp_path, sides, zoom):
+    file = export(tmp_path / os.fsdecode(b"mod\xe8le.onnx"), output("v8"), ("batch", 3, *sides))
     boxes, _ = Yolo(file).find(np.zeros((480, 640, 3), np.uint8), 0.5)
-    assert boxes == pytest.approx(2.5 * np.array([[80, 30, 40, 120]]))
+    assert boxes == pytest.approx(zoom * np.array([[80, 30, 40, 120]]))
+
+
+@pytest.mark.parametrize("shape", [(384, 512), (301, 450)])
+def test_faces_of_all_sizes_are_those_that_opencv_finds(shape):
+    portrait = cv2.imread(str(cbook.get_sample_data("grace_hopper.jpg", asfileobj=False)))
+    image = np.zeros((*shape, 3), np.uint8)
+    for left, top, side in [(0, 0, 40), (20, 150, 110), (150, 0, 300)]:
+        image[top : top + side, left : left + side] = cv2.resize(portrait[:420], (side, side))
+    reference = cv2.FaceDetectorYN.create(str(_installed_yunet()), "", shape[::-1], 0.5, 0.3)
+    _, faces = reference.detect(image)
+    mouths, sizes, scores = YuNet().find(image, shape[1], 0.5)
+    assert len(faces) == 3
+    assert mouths == pytest.approx((faces[:, 10:12] + faces[:, 12:14]) / 2, abs=0.01)
+    assert sizes == pytest.approx(faces[:, 2:4], abs=0.01)
+    assert scores == pytest.approx(faces[:, 14], abs=1e-4)
+
+
+def test_a_network_starts_no_thread_and_leaves_no_telemetry(tmp_path):
+    program = """
+from av_tracking.threads import use_one_thread
+use_one_thread()
+import os
+from av_tracking.vision.networks import YuNet
+network = YuNet()
+print(len(os.listdir("/proc/self/task")))
+"""
+    # ONNX Runtime also keeps quiet where it takes the machine for a build server.
+    needed = ("PATH", "PYTHONPATH", "LD_LIBRARY_PATH")
+    home = {"HOME": str(tmp_path)} | {name: os.environ.get(name, "") for name in needed}
+    threads = subprocess.check_output([sys.executable, "-c", program], env=home)
+    assert int(threads) == 1
+    assert not list(tmp_path.iterdir())
 
 
 def test_a_wrong_model_is_named_in_one_line(tmp_path, monkeypatch):
     monkeypatch.setenv("AV_TRACKING_MODELS", str(tmp_path))
     (tmp_path / "text.onnx").write_text("not a model")
     classifier = export(tmp_path / "classifier.onnx", np.zeros((1, 1000), np.float32))
-    (latin := tmp_path / os.fsdecode(b"mod\xe8le.onnx")).write_text("OpenCV crashes on this name")
     for load, words in [
-        (lambda: Yolo(str(latin)), "not UTF-8"),
-        (lambda: YuNet(str(latin)), "not UTF-8"),
+        (lambda: YuNet(str(tmp_path / "text.onnx")), "cannot run .*text.onnx"),
         (lambda: Yolo(classifier), r"shape \(1, 1000\)"),
         (lambda: Yolo(str(tmp_path / "text.onnx")), "cannot run .*text.onnx"),
         (lambda: Yolo("SSD"), "no file 'SSD'.*or ssd"),
