@@ -116,9 +116,9 @@ class BaseNode(Node):
         self,
         sensor: Sensor,
         receive: Callable[[Reading], None],
-        skips: Callable[[Any], bool] = lambda _: False,
+        wanted: Callable[[float], bool] | None = None,
     ) -> None:
-        """``receive`` gets the readings of its data and info messages, but for those it skips."""
+        """``receive`` gets the readings of its data and info; see ``Input`` for ``wanted``."""
         stream = SensorStream(sensor, self.health)
 
         def decode(message: Any, type_name: str) -> None:
@@ -131,11 +131,12 @@ class BaseNode(Node):
             self,
             topics.data_topic(sensor),
             topics.data_types(sensor),
-            lambda message: None if skips(message) else decode(message, data.type),
+            lambda message: decode(message, data.type),
             self.poll,
             self._backlog,
             depth=LARGE_DEPTH if isinstance(sensor, Camera) else DEPTH,
             expected=True,
+            wanted=wanted,
         )
         self.inputs.append(data)
 

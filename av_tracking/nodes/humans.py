@@ -97,6 +97,7 @@ class Humans:
         for output, ids in zip(self._lists, lists, strict=True):
             output.publish(make(_IDS, header=header, ids=ids))
 
+    @property
     def heard(self) -> bool:
         """Whether anyone subscribes to a voice's audio."""
         return self._has_audio and any(v.output("audio").subscribers for v in self._voices.values())

@@ -29,12 +29,11 @@ class PersonDetectorNode(SensorNode):
         self._stamp = math.nan  # of the last message
         self._stamps_hold = False
 
-    def skips(self, message: Any) -> bool:
+    def wants(self, stamp: float) -> bool:
         """Most images are not searched. Their stamps tell which, unless they need repair."""
-        before = self._stamp
-        self._stamp = layouts.seconds(message.header.stamp) + self.sensors[0].time_offset
+        before, self._stamp = self._stamp, stamp + self.sensors[0].time_offset
         moved = self._stamp - before > _TOLERANCE
-        return self._stamps_hold and moved and not self.stage.wants(self._stamp)
+        return not (self._stamps_hold and moved) or self.stage.wants(self._stamp)
 
     def feed(self, item: object) -> None:
         if not isinstance(item, Image):

@@ -1,5 +1,6 @@
 """Subscriptions that adapt to their publishers and shed overload, and counted publishers."""
 
+import struct
 import time
 from collections.abc import Callable, Collection, Iterator
 from typing import Any, NamedTuple
@@ -39,6 +40,13 @@ def _resolved(node: Node, topic: str) -> str:
         ) from None
 
 
+def _stamp(data: bytes) -> float:
+    """The seconds in a serialized message's header, which follows four bytes that name the CDR."""
+    head = data[:12].ljust(12, b"\0")
+    whole, nanoseconds = struct.unpack_from("<iI" if head[1] & 1 else ">iI", head, 4)
+    return float(whole + nanoseconds * 1e-9)
+
+
 class _Terms(NamedTuple):
     type: str
     reliable: bool = True
@@ -58,9 +66,10 @@ class Input:
 
     It is reliable, which large messages need, unless a publisher is best-effort; ``latched`` asks
     for earlier messages too, if the publishers keep them. Messages are taken serialized, so that
-    a skipped one costs nothing and a damaged one can be counted. Overload is shed after
-    ``backlog()`` seconds. Without ``wake``, messages wait until they are taken; unless they are
-    ``wanted()`` then, they are only counted. ``expected`` says that silence is a fault.
+    a skipped one costs nothing and a damaged one can be counted. Those that start with a header
+    can be skipped by their stamp: they are only counted unless ``wanted(stamp)``. Overload is shed
+    after ``backlog()`` seconds. Without ``wake``, messages wait until they are taken. ``expected``
+    says that silence is a fault.
     """
 
     def __init__(
@@ -75,7 +84,7 @@ class Input:
         depth: int = DEPTH,
         latched: bool = False,
         expected: bool = False,
-        wanted: Callable[[], bool] = lambda: True,
+        wanted: Callable[[float], bool] | None = None,
     ) -> None:
         self.topic = _resolved(node, topic)
         self.receive, self.expected = receive, expected
@@ -84,7 +93,7 @@ class Input:
         self._terms = _Terms("")
         self._node, self._types, self._wake, self._backlog = node, types, wake, backlog
         self._name, self._depth, self._latched, self._wanted = topic, depth, latched, wanted
-        self._subscription: Any = None
+        self.subscription: Any = None
         self._waiting: list[bytes] = []
         if len(types) == 1 and not latched:
             self._subscribe(_Terms(next(iter(types))))
@@ -116,24 +125,24 @@ class Input:
 
     def take(self, health: Health) -> Iterator[Any]:
         """The messages that are waiting now, or only the newest once they have taken too long."""
-        if self._subscription is None:
+        if self.subscription is None:
             return
         batch, self._waiting = self._waiting, []
-        kind = self._subscription.msg_type
-        with self._subscription.handle:
+        kind = self.subscription.msg_type
+        with self.subscription.handle:
             while len(batch) <= self._depth:
-                if not (taken := self._subscription.handle.take_message(kind, True)):
+                if not (taken := self.subscription.handle.take_message(kind, True)):
                     break
                 batch.append(taken[0])
         if not batch:
             return
         self.count += len(batch)
         self.last_heard = time.monotonic()
-        if not self._wanted():
-            return
         if len(batch) >= self._depth and not self._latched:
             health.drop("overflowing queues")
         for data in self._in_time(batch, health):
+            if self._wanted and not self._wanted(_stamp(data)):
+                continue
             try:
                 message = deserialize_message(data, kind)
             except (RuntimeError, ValueError, MemoryError):
@@ -152,11 +161,11 @@ class Input:
 
     def _subscribe(self, terms: _Terms) -> None:
         message = message_class(terms.type)
-        if self._subscription is not None:
-            self._node.destroy_subscription(self._subscription)
-        self._subscription, self._terms, self._waiting = None, _Terms(""), []
+        if self.subscription is not None:
+            self._node.destroy_subscription(self.subscription)
+        self.subscription, self._terms, self._waiting = None, _Terms(""), []
         try:
-            self._subscription = self._node.create_subscription(
+            self.subscription = self._node.create_subscription(
                 message,
                 self._name,
                 self._arrive,

@@ -13,7 +13,9 @@ from rclpy.executors import SingleThreadedExecutor
 from rclpy.signals import SignalHandlerOptions
 
 from av_tracking.model.errors import InputError
+from av_tracking.model.heap import keep_heap
 from av_tracking.nodes.base import BaseNode
+from av_tracking.nodes.waiting import wait_for_input
 
 N = TypeVar("N", bound=BaseNode)
 
@@ -45,8 +47,16 @@ class Session:
         # rclpy's first log line takes a tenth of a second, which is best spent now.
         self.nodes[-1].get_logger().info("running; stop with Ctrl-C")
         gc.freeze()  # or every full collection would walk all that was imported, as input waits
-        while not self.stopping:
-            self.executor.spin_once()  # every node's tick ends the wait
+        # A sound card wakes its node by a guard condition, which only the executor may wait for.
+        guarded = any(True for node in self.nodes for _ in node.guards)
+        while not self.stopping:  # every node's tick ends a wait
+            if guarded:
+                self.executor.spin_once()
+            elif woken := wait_for_input(self.nodes):
+                for node in woken:
+                    node.poll()
+            else:
+                self.executor.spin_once(timeout_sec=0)
 
     def wait(self, condition: Callable[[], bool], timeout: float) -> bool:
         """Spin until ``condition`` holds, for at most ``timeout`` seconds; say whether it does."""
@@ -65,6 +75,7 @@ def ros_session(arguments: Sequence[str]) -> Iterator[Session]:
     except RuntimeError as error:
         reason = str(error).partition(", at ")[0].splitlines()[0]
         raise InputError(f"ROS does not start: {reason}; check what follows --ros-args") from None
+    keep_heap()
     session = Session()
     for number in _SIGNALS:
         signal.signal(number, session.stop)

@@ -102,11 +102,11 @@ class SensorNode(StageNode):
     def wire(self) -> None:
         self._scans = self.output(messages.MEASUREMENTS)
         for sensor in self.sensors:
-            self.listen_to_sensor(sensor, self.feed, self.skips)
+            self.listen_to_sensor(sensor, self.feed, self.wants)
 
-    def skips(self, message: Any) -> bool:
-        """Whether a message is not worth decoding."""
-        return False
+    def wants(self, stamp: float) -> bool:
+        """Whether the message with this stamp is worth decoding."""
+        return True
 
     def publish(self, scan: Scan) -> None:
         self._scans.publish(layouts.encode_scan(make, scan), scan.time)

@@ -36,12 +36,10 @@ class VisualizerNode(BaseNode):
         # Two robots share /tf, so each puts its namespace before its people's frames.
         self._prefix = f"{self.get_namespace()}/".lstrip("/")
         self._humans = Humans(self) if hri_installed() else None
-        self.listen(messages.MEASUREMENTS, self._note, urgent=False, wanted=self._watched)
-        self.listen(messages.TRACKS, self._show, expected=True)
-        if self._humans:
-            self.listen(
-                messages.VOICES, self._humans.speak, urgent=False, wanted=self._humans.heard
-            )
+        self.listen(messages.MEASUREMENTS, self._note, urgent=False, wanted=lambda _: self._watched)
+        self.listen(messages.TRACKS, self._show, expected=True, wanted=self._is_due)
+        if humans := self._humans:
+            self.listen(messages.VOICES, humans.speak, urgent=False, wanted=lambda _: humans.heard)
 
     def finish(self) -> None:
         nobody = TrackSet(self.now(), self.rig.frame, ())
@@ -49,6 +47,7 @@ class VisualizerNode(BaseNode):
         if self._humans:
             self._humans.update(nobody)
 
+    @property
     def _watched(self) -> bool:
         return self._markers.subscribers > 0
 
@@ -58,18 +57,19 @@ class VisualizerNode(BaseNode):
         if len(self._scans) > MAX_SENSORS:
             del self._scans[next(iter(self._scans))]
 
+    def _is_due(self, stamp: float) -> bool:
+        before, self._slot = self._slot, stamp * self.settings.rate // 1
+        return bool(self._slot != before)
+
     def _show(self, message: Any) -> None:
-        slot = layouts.seconds(message.header.stamp) * self.settings.rate // 1
-        if slot == self._slot:
-            return
-        self._slot, tracks = slot, layouts.decode_tracks(message)
+        tracks = layouts.decode_tracks(message)
         if tracks.frame != self.rig.frame:  # they are pixels
             tracks = replace(tracks, frame=self.rig.frame, tracks=())
         if tracks.tracks:
             self._tf.publish(layouts.encode_transforms(make, self._frames(tracks)))
         if self._humans:
             self._humans.update(tracks)
-        if self._watched():
+        if self._watched:
             markers = self._picture.draw(tracks, self._fresh(tracks.time), self.settings.trail)
             self._markers.publish(markers, tracks.time)
 

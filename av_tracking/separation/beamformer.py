@@ -45,7 +45,6 @@ class Beamformer(Stage[BeamformerSettings, AudioBlock | TrackSet, Voice]):
         transforms: TransformBuffer,
     ) -> None:
         super().__init__(settings)
-        _keep_heap()
         self._rig, self._array, self._transforms = rig, array, transforms
         self._mount = rig.mount(array)
         self._pose: Pose | None = None
@@ -175,11 +174,3 @@ class Beamformer(Stage[BeamformerSettings, AudioBlock | TrackSet, Voice]):
         dry = settings.dereverberate and settings.method == "mvdr"
         self._dereverberator = Dereverberator(len(channels), BLOCK // HOP) if dry else None
         self._past.clear()
-
-
-def _keep_heap() -> None:
-    """Free one large block, after which glibc keeps freed memory below that size for reuse.
-
-    Otherwise every temporary array is fetched from the kernel anew, which doubles the CPU time.
-    """
-    np.empty(16 << 20, np.uint8)
