@@ -90,7 +90,7 @@ class DirectionalActivity:
         due = [each for each in compress(present, wanted) if each.due <= self._clock]
         if due:
             self._test(min(due, key=lambda source: (source.evidence > _SPEECH, source.due)))
-        return np.asarray(wanted & np.array([each.evidence > _SPEECH for each in present], bool))
+        return wanted & np.array([each.evidence > _SPEECH for each in present], bool)
 
     def _follow(self, point: list[float]) -> _Source:
         source = min(self._sources, key=lambda each: math.dist(each.point, point), default=None)
@@ -124,4 +124,4 @@ class DirectionalActivity:
         frames = np.zeros((beams.shape[2], FRAME // 2 + 1), np.complex64)
         frames[:, BAND] = (beams[:, 0] * (amplitudes[:, 0] >= amplitudes.max(axis=1))).T * _TILT
         samples = InverseStft(FRAME, HOP).process(frames)
-        return np.asarray(samples / (samples.std() + 1e-12))
+        return samples / (samples.std() + 1e-12)

@@ -92,7 +92,7 @@ class Aperture:
 
 def squared_norms(vectors: Array) -> Array:
     """Along the last axis, over which einsum is far quicker than a sum when it is short."""
-    return np.asarray(np.einsum("...i,...i->...", vectors, vectors))
+    return np.einsum("...i,...i->...", vectors, vectors)
 
 
 def _height(points: Array) -> Array:

@@ -47,7 +47,7 @@ class Observations:
 
     @cached_property
     def wavenumbers(self) -> Array:
-        return np.asarray(WAVENUMBERS[self.bins])
+        return WAVENUMBERS[self.bins]
 
     def cross_spectra(self, weights: Array | float) -> Array:
         """The sum (p, frequencies) of the phasors over time, by ``weights`` (p, b)."""
@@ -73,7 +73,7 @@ class Relations:
     @property
     def log_shares(self) -> Array:
         """E log pi (20)."""
-        return np.asarray(digamma(self.weights) - digamma(self.weights.sum(axis=0)))
+        return digamma(self.weights) - digamma(self.weights.sum(axis=0))
 
     def update(self, counts: Array) -> None:
         """Take the number of bins (classes, arrays) that each class has at each array."""
@@ -130,7 +130,7 @@ class Mixture:
     @property
     def counts(self) -> Array:
         """Bins (1 + k, arrays) in each class."""
-        return np.asarray(self.responsibilities.sum(axis=2))
+        return self.responsibilities.sum(axis=2)
 
     def iterate(self, times: int) -> None:
         """Algorithm 1."""
@@ -167,7 +167,7 @@ class Mixture:
         gains = -np.sort((np.log(without / likelihoods) * self._used).sum(axis=2))
         heard = self._used.any(axis=1).sum()
         gains = gains[:, min(2, heard // 4) :]
-        return np.asarray(gains.sum(axis=1) - _POSITION_COST - _SHARE_COST * heard)
+        return gains.sum(axis=1) - _POSITION_COST - _SHARE_COST * heard
 
     def _move(self) -> None:
         """A Gauss-Newton step to the mode (22), the Laplace covariance (21), the concentration."""

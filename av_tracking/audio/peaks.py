@@ -114,7 +114,7 @@ class PeakFinder:
             products = level @ level.T
             lengths = np.sqrt(products.diagonal())
             same |= products > math.cos(_SAME_AZIMUTH) * lengths * lengths[:, None]
-        return np.asarray(same.cumsum(axis=1).diagonal() == 1)
+        return same.cumsum(axis=1).diagonal() == 1
 
     def _errors(self, directions: Array, mass: Array, scatter: Array) -> Array:
         """Covariances of peaks of ``mass`` votes, whose squared distances sum to ``scatter``.
@@ -126,4 +126,4 @@ class PeakFinder:
         rise = self._aperture.points(self._up - directions * (directions @ self._up)[:, None])
         outer = rise[:, :, None] * (rise / (squared_norms(rise)[:, None] + 1e-6))[:, None]
         shape = np.eye(rank) + (_VERTICAL[rank] ** 2 - 1) * outer
-        return np.asarray(self._spread**2 * variances[:, None, None] * shape)
+        return self._spread**2 * variances[:, None, None] * shape

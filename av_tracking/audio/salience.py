@@ -47,4 +47,4 @@ class Salience:
         weights[weights < _LEAST] = 0
         if np.count_nonzero(weights) > _MAX_VOTES:
             weights[weights < np.partition(weights, -_MAX_VOTES, axis=None)[-_MAX_VOTES]] = 0
-        return np.asarray(weights)
+        return weights

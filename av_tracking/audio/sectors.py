@@ -30,4 +30,4 @@ def within(azimuths: Array, sectors: Sequence[float]) -> Array:
     """Which azimuths, in degrees, lie in a sector."""
     start, stop = np.reshape(sectors, (-1, 2)).T
     width = np.where(stop - start >= 360, 360, (stop - start) % 360)
-    return np.asarray(((azimuths[..., None] - start) % 360 <= width).any(axis=-1))
+    return ((azimuths[..., None] - start) % 360 <= width).any(axis=-1)

@@ -27,7 +27,7 @@ _SPREADS = {1: (0.06, 0.17), 2: (0.09, 0.17), 3: (0.17, 0.17)}  # least and grea
 
 
 def phase_transform(spectra: Array) -> Array:
-    return np.asarray(spectra * (1 / (np.abs(spectra) + np.float32(1e-20))))
+    return spectra * (1 / (np.abs(spectra) + np.float32(1e-20)))
 
 
 class SteeredPower:
@@ -55,7 +55,7 @@ class SteeredPower:
         beams = (phases.view(np.float32) @ self._parts[: len(phases)]).view(np.complex64)
         power = np.abs(beams[where])
         power *= power
-        return np.asarray(power)
+        return power
 
 
 class SrpVoter(Voter):
@@ -109,7 +109,7 @@ class SrpVoter(Voter):
 
     def responses(self, points: Array) -> Array:
         leads = self._positions @ points.T.astype(np.float32)
-        return np.asarray(np.exp(1j * _WAVENUMBERS[:, None, None] * leads) / len(leads) ** 0.5)
+        return np.exp(1j * _WAVENUMBERS[:, None, None] * leads) / len(leads) ** 0.5
 
     def _candidates(self, offsets: Array, extent: float, wavenumber: float) -> tuple[Array, Array]:
         """Points (n, rank) and leads (n, microphones): far away, and at any ranges that differ."""

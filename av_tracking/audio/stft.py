@@ -33,7 +33,7 @@ class Stft:
             return np.empty((0, self.size // 2 + 1, channels), np.complex64)
         row, step = stream.strides
         frames = as_strided(stream, (count, channels, self.size), (self.hop * step, row, step))
-        return np.asarray(fft.rfft(frames * self._window).swapaxes(1, 2))
+        return fft.rfft(frames * self._window).swapaxes(1, 2)
 
 
 class InverseStft:

@@ -56,7 +56,7 @@ class VoteMap:
         Chance is the standard deviation that as many votes would have in a diffuse field.
         """
         chance = margin * np.sqrt(weights @ weights * self._variances) if margin else 0
-        return np.asarray(np.maximum(self._count(places, weights) @ self._contrast - chance, 0))
+        return np.maximum(self._count(places, weights) @ self._contrast - chance, 0)
 
     def summits(self, height: Array, allowed: Array) -> tuple[Array, Array]:
         """The allowed cells where ``height`` peaks, highest first, and the peaks' exact places."""

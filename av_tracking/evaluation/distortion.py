@@ -52,7 +52,7 @@ def si_sdr(reference: Array, estimate: Array) -> float:
 
 
 def _unit(signals: Array) -> Array:
-    return np.asarray(signals / (np.linalg.norm(signals, axis=-1, keepdims=True) + _TINY))
+    return signals / (np.linalg.norm(signals, axis=-1, keepdims=True) + _TINY)
 
 
 def _decibels(wanted: float, unwanted: float) -> float:

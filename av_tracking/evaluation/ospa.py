@@ -56,7 +56,7 @@ def gospa(distances: Array, cutoff: float, order: float = 1) -> Gospa:
 def _assigned_costs(distances: Array, cutoff: float, order: float) -> Array:
     """The costs of the best assignment, in units of ``cutoff ** order``."""
     costs = np.minimum(distances / cutoff, 1) ** order
-    return np.asarray(costs[linear_sum_assignment(costs)])
+    return costs[linear_sum_assignment(costs)]
 
 
 def _roots(parts: Array, cutoff: float, order: float) -> list[float]:

@@ -32,11 +32,11 @@ def distances(first: Array, second: Array, space: str) -> Array:
     a, b = first[:, None], second[None]
     if space == "azimuth":
         turn = np.arctan2(a[..., 1], a[..., 0]) - np.arctan2(b[..., 1], b[..., 0])
-        return np.asarray(np.degrees(np.abs(wrap(turn))))
+        return np.degrees(np.abs(wrap(turn)))
     if space == "direction":
         sine = np.linalg.norm(np.cross(a, b), axis=-1)
-        return np.asarray(np.degrees(np.arctan2(sine, (a * b).sum(axis=-1))))
-    return np.asarray(np.linalg.norm((a - b)[..., : 3 if space == "xyz" else 2], axis=-1))
+        return np.degrees(np.arctan2(sine, (a * b).sum(axis=-1)))
+    return np.linalg.norm((a - b)[..., : 3 if space == "xyz" else 2], axis=-1)
 
 
 class Paths:

@@ -16,12 +16,8 @@ def wait_for_input(nodes: Sequence[BaseNode]) -> list[BaseNode]:
     executor's.
     """
     ours = {each.subscription: node for node in nodes for each in node.inputs}
-    subscriptions = [
-        each
-        for node in nodes
-        for each in node.subscriptions
-        if each.callback_group.can_execute(each)
-    ]
+    every = (subscription for node in nodes for subscription in node.subscriptions)
+    subscriptions = [each for each in every if each.callback_group.can_execute(each)]
     timers = [timer.handle for node in nodes for timer in node.timers]
     services = [service.handle for node in nodes for service in node.services]
     sizes = len(subscriptions), 0, len(timers), 0, len(services), 0

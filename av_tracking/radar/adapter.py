@@ -96,7 +96,7 @@ class RadarAdapter(Stage[RadarAdapterSettings, PointCloud, Scan]):
         azimuth, elevation, distance = spherical(points).T
         within = np.abs(azimuth) <= np.radians(self.settings.field_of_view) / 2 + margin
         within &= np.abs(elevation) <= MAX_ELEVATION
-        return np.asarray(within & (distance >= MIN_RANGE) & (distance <= self.settings.max_range))
+        return within & (distance >= MIN_RANGE) & (distance <= self.settings.max_range)
 
     def _usable(self, cloud: PointCloud) -> tuple[Array, Array]:
         """The points in view, and their Doppler or NaN."""
@@ -118,7 +118,7 @@ class RadarAdapter(Stage[RadarAdapterSettings, PointCloud, Scan]):
             f"{self._radar} moves, by its Doppler, but not by TF, so it sees only people who "
             "move; publish odometry and name its frame in radar_adapter.fixed_frame"
         )
-        return np.asarray(velocity + self._odometer.velocity)
+        return velocity + self._odometer.velocity
 
     def _sort(self, points: Array, doppler: Array, pose: Pose, velocity: Array) -> Echoes:
         """Tell what moves and what is background, where it takes more to count as moving."""
@@ -201,7 +201,7 @@ class RadarAdapter(Stage[RadarAdapterSettings, PointCloud, Scan]):
         except MissingTransformError:
             return everywhere
         beyond = np.maximum(bounds.min[:2] - level, level - bounds.max[:2])
-        return np.asarray((beyond <= BOUNDS_MARGIN).all(axis=1))
+        return (beyond <= BOUNDS_MARGIN).all(axis=1)
 
 
 def _shadows(mouths: Array) -> Array:
@@ -209,4 +209,4 @@ def _shadows(mouths: Array) -> Array:
     azimuth, _, distance = spherical(mouths).T
     aside = np.abs(wrap(azimuth[:, None] - azimuth)) * distance
     hidden = ((distance[:, None] > distance) & (aside < SHADOW)).any(axis=1)
-    return np.asarray(hidden[:, None, None] * np.diag([1, 1, 0]) * SHADOW_DEVIATION**2)
+    return hidden[:, None, None] * np.diag([1, 1, 0]) * SHADOW_DEVIATION**2

@@ -35,7 +35,7 @@ class Background:
             return np.zeros(len(points), bool)
         keys = _keys(np.floor(points / VOXEL))
         places = np.searchsorted(self._keys, keys).clip(max=len(self._keys) - 1)
-        return np.asarray((self._keys[places] == keys) & self._settled()[places])
+        return (self._keys[places] == keys) & self._settled()[places]
 
     def echoes_near(self, position: Array, radius: float) -> float:
         """At most about how many echoes a scan has from the background around a level position."""
@@ -64,7 +64,7 @@ class Background:
 
     def _settled(self) -> Array:
         """At the start, whatever was seen before is background."""
-        return np.asarray(self._voxels["seconds"] >= min(SETTLING, self._age / 4))
+        return self._voxels["seconds"] >= min(SETTLING, self._age / 4)
 
     def _add(self, keys: Array, centres: Array) -> None:
         new = ~np.isin(keys, self._keys, assume_unique=True)
@@ -89,4 +89,4 @@ def _tally(cells: Array, weights: Array) -> tuple[Array, Array, Array]:
 
 def _keys(cells: Array) -> Array:
     indices = cells.astype(np.int64) & ((1 << _BITS) - 1)
-    return np.asarray(indices[..., 0] << 2 * _BITS | indices[..., 1] << _BITS | indices[..., 2])
+    return indices[..., 0] << 2 * _BITS | indices[..., 1] << _BITS | indices[..., 2]

@@ -19,7 +19,7 @@ MAX_POINTS = 2000
 
 def compensated(points: Array, doppler: Array, velocity: Array) -> Array:
     """Doppler (n,) as it would be from rest. A still point along u measures -u . v."""
-    return np.asarray(doppler + points @ velocity / np.linalg.norm(points, axis=1))
+    return doppler + points @ velocity / np.linalg.norm(points, axis=1)
 
 
 def slack(velocity: Array) -> float:

@@ -73,7 +73,7 @@ class _Pairs:
     def weaker(self, ratio: float | Array) -> Array:
         """Weaker by this ratio, and no nearer."""
         weak = self._strengths[:, None] < ratio * self._strengths
-        return np.asarray(weak & (self._beyond > -RANGE_TOLERANCE))
+        return weak & (self._beyond > -RANGE_TOLERANCE)
 
     def mirrored(self) -> Array:
         """A new body has no velocity yet, so only its Doppler is compared."""
@@ -82,7 +82,7 @@ class _Pairs:
         images = velocities - 2 * (normals * velocities).sum(axis=2, keepdims=True) * normals
         rates = (images * self._rays[:, None]).sum(axis=2)
         alike = np.linalg.norm(images - velocities[:, None], axis=2) < VELOCITY_TOLERANCE
-        return np.asarray(
+        return (
             (np.abs(rates - self._rates[:, None]) < RATE_TOLERANCE)
             & (alike | self._new[:, None])
             & (np.linalg.norm(gaps, axis=2) > COMPANION)
@@ -94,12 +94,12 @@ class _Pairs:
         slowest, fastest = np.minimum(self._rates, multiples), np.maximum(self._rates, multiples)
         excess = self._rates[:, None] - np.clip(self._rates[:, None], slowest, fastest)
         in_line = self._rays @ self._rays.T > np.cos(BEARING_TOLERANCE)
-        return np.asarray(in_line & (np.abs(excess) < RATE_TOLERANCE) & (self._beyond > COMPANION))
+        return in_line & (np.abs(excess) < RATE_TOLERANCE) & (self._beyond > COMPANION)
 
     def side_lobe(self) -> Array:
         apart = np.linalg.norm(self._places[:, None] - self._places, axis=2) > COMPANION
         alike = np.abs(self._rates[:, None] - self._rates) < RATE_TOLERANCE
-        return np.asarray(apart & alike & (np.abs(self._beyond) < RANGE_TOLERANCE))
+        return apart & alike & (np.abs(self._beyond) < RANGE_TOLERANCE)
 
     def flickering(self) -> Array:
         """A swinging arm has ghosts too. They are brief, and not of the body's speed.
@@ -108,8 +108,8 @@ class _Pairs:
         """
         abreast, weaker = np.abs(self._beyond) < 2 * RANGE_TOLERANCE, self.weaker(WEAKER)
         signs = (abreast & ~self._new).astype(int) + weaker
-        return np.asarray(self._seen[:, None] < signs * PROBATION)
+        return self._seen[:, None] < signs * PROBATION
 
 
 def _unit(vectors: Array) -> Array:
-    return np.asarray(vectors / (np.linalg.norm(vectors, axis=-1, keepdims=True) + 1e-9))
+    return vectors / (np.linalg.norm(vectors, axis=-1, keepdims=True) + 1e-9)

@@ -64,7 +64,7 @@ def decode_raw(message: Any) -> Array:
     if not conversion:
         return pixels
     try:
-        return np.asarray(cv2.cvtColor(pixels, getattr(cv2, f"COLOR_{conversion}")))
+        return cv2.cvtColor(pixels, getattr(cv2, f"COLOR_{conversion}"))
     except cv2.error:
         raise InputError(f"a {message.encoding} image cannot be {width}x{height} pixels") from None
 
@@ -88,7 +88,7 @@ def decode_compressed(message: Any) -> Array:
     pixels = cv2.imdecode(data, cv2.IMREAD_COLOR)
     if pixels is None:
         raise damaged
-    return np.asarray(pixels)
+    return pixels
 
 
 def decode_calibration(message: Any) -> Calibration:

@@ -12,7 +12,7 @@ TINY = 1e-12  # a bin's power far below that of 16-bit rounding; keeps silence f
 
 
 def power(values: Array) -> Array:
-    return np.asarray(np.abs(values) ** 2)
+    return np.abs(values) ** 2
 
 
 def identity(size: int) -> Array:
@@ -21,17 +21,17 @@ def identity(size: int) -> Array:
 
 def outer(vectors: Array) -> Array:
     """v v^H (..., m, m, bins) of vectors (..., m, bins)."""
-    return np.asarray(vectors[..., :, None, :] * vectors[..., None, :, :].conj())
+    return vectors[..., :, None, :] * vectors[..., None, :, :].conj()
 
 
 def inner(left: Array, right: Array) -> Array:
     """left^H right (..., bins) of vectors (..., m, bins)."""
-    return np.asarray((left.conj() * right).sum(axis=-2))
+    return (left.conj() * right).sum(axis=-2)
 
 
 def trace(matrices: Array) -> Array:
     """The traces (..., bins) of Hermitian matrices (..., m, m, bins)."""
-    return np.asarray(np.einsum("...iif->...f", matrices.real))
+    return np.einsum("...iif->...f", matrices.real)
 
 
 def solve(matrices: Array, sides: Array) -> Array:

@@ -44,7 +44,7 @@ class CamPlusPlus:
             x = self._norm(
                 self._line(x, "xvector.dense.linear"), "xvector.dense.nonlinear.batchnorm"
             )
-            return np.asarray(functional.normalize(x.flatten(), dim=0).numpy())
+            return functional.normalize(x.flatten(), dim=0).numpy()
 
     def _head(self, x: torch.Tensor) -> torch.Tensor:
         """A small residual network over frequency and time that leaves an eighth of the bands."""

@@ -26,7 +26,7 @@ def log_mel_energies(samples: Array) -> Array:
     frames = frames - frames.mean(axis=1, keepdims=True)
     frames = frames - _PRE_EMPHASIS * np.hstack([frames[:, :1], frames[:, :-1]])
     energies = np.abs(fft.rfft(frames * _POVEY_WINDOW, _FFT_SIZE)) ** 2 @ _triangles()
-    return np.asarray(np.log(energies + _FLOOR * energies.mean(axis=0) + np.finfo(float).tiny))
+    return np.log(energies + _FLOOR * energies.mean(axis=0) + np.finfo(float).tiny)
 
 
 @cache
@@ -34,8 +34,8 @@ def _triangles() -> Array:
     """Weights (bins, BANDS) that are triangular on the mel scale."""
     centres, spacing = np.linspace(_mel(_LOWEST), _mel(RATE / 2), BANDS + 2, retstep=True)
     bins = _mel(np.fft.rfftfreq(_FFT_SIZE, 1 / RATE))
-    return np.asarray(np.maximum(1 - np.abs(bins[:, None] - centres[1:-1]) / spacing, 0))
+    return np.maximum(1 - np.abs(bins[:, None] - centres[1:-1]) / spacing, 0)
 
 
 def _mel(hertz: Array | float) -> Array:
-    return np.asarray(1127 * np.log1p(hertz / 700))
+    return 1127 * np.log1p(hertz / 700)

@@ -139,7 +139,7 @@ def _members(rows: Array) -> Array:
 
 
 def _share(conflicts: Array, seconds: Array) -> Array:
-    return np.asarray(np.minimum(conflicts / (seconds + _BRIEF), 1))
+    return np.minimum(conflicts / (seconds + _BRIEF), 1)
 
 
 def _member_odds(turns: Table, members: Array, threshold: float, most: int) -> Array:
@@ -157,7 +157,7 @@ def _member_odds(turns: Table, members: Array, threshold: float, most: int) -> A
     odds += np.outer(np.log1p(groups.seconds) - np.log1p(groups.seconds.max()), turns.seconds > 0)
     if 0 < most <= np.count_nonzero(groups.seconds):
         odds += _CROWDED * np.outer(groups.seconds > 0, turns.seconds > 0)
-    return np.asarray(odds)
+    return odds
 
 
 def _pair_odds(table: Table, rows: slice, threshold: float) -> Array:

@@ -57,7 +57,7 @@ class Gsc(Separator):
         self._cancellers = {
             talker.label: (rls.weights[k], rls.inverse[k]) for k, talker in enumerate(talkers)
         }
-        return np.asarray(np.stack(voices, axis=1) * scales)
+        return np.stack(voices, axis=1) * scales
 
     def _resume(self, talkers: Sequence[Talker], memory: float) -> "_Rls":
         """Copies of the talkers' cancellers; a new one starts at zero, with its loading alone."""
@@ -80,7 +80,7 @@ class _Rls:
         damping = 1 / (1 + inner(inputs, direction).real)
         self.weights += direction * (damping * error.conj())[:, None]
         self.inverse -= outer(direction * np.sqrt(damping)[:, None])
-        return np.asarray(error)
+        return error
 
     def forget(self, kept: float) -> None:
         # Forgetting would also inflate any asymmetry that rounding has left.
@@ -92,9 +92,9 @@ def _null_steering(steering: Array) -> Array:
     talkers, channels, _ = steering.shape
     gram = inner(steering, steering[:, None]) + _NULL_LOADING * channels * identity(talkers)
     weights = solve(gram, steering)
-    return np.asarray(weights / inner(weights, steering).real[:, None])
+    return weights / inner(weights, steering).real[:, None]
 
 
 def _block(steering: Array, spectra: Array) -> Array:
     along = inner(steering, spectra) / power(steering).sum(axis=-2)
-    return np.asarray(spectra - steering * along[..., None, :])
+    return spectra - steering * along[..., None, :]

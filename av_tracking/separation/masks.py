@@ -44,7 +44,7 @@ class MaskEstimator:
             shares = np.sqrt(nearby * masks[..., SPEECH_BAND].mean(axis=-1, keepdims=True))
             masks = likelihoods * (shares + _LEAST_SHARE)
             masks /= masks.sum(axis=0)
-        return np.asarray(masks)
+        return masks
 
     def _likelihoods(self, spectra: Array, steering: Array) -> Array:
         beams = self._whiten(steering)
@@ -54,9 +54,9 @@ class MaskEstimator:
         unexplained = np.maximum(1 - explained, _ECHO / (gains + _ECHO))
         logs = -spectra.shape[1] * np.log(unexplained) - np.log1p(gains / _ECHO)
         logs = np.concatenate([logs, np.zeros_like(logs[:1])])
-        return np.asarray(np.exp(np.maximum(logs - logs.max(axis=0), _LEAST_LOG)))
+        return np.exp(np.maximum(logs - logs.max(axis=0), _LEAST_LOG))
 
     def _whiten(self, vectors: Array) -> Array:
         """G^-1 v for vectors (count, channels, bins); G is real, so it acts on each part alone."""
         parts = np.einsum("mnf,knf->kmf", self._precision, vectors.view(np.float32))
-        return np.asarray(parts.view(np.complex64))
+        return parts.view(np.complex64)

@@ -92,13 +92,13 @@ class Mvdr(Separator):
         """What is ``kept`` of a past covariance, as if its talker had been where they are now."""
         kept *= float(np.exp(-np.linalg.norm(now.direction - past.direction) / _FORGETTING_TURN))
         shift = self._response.shift(past.steering, now.steering)
-        return np.asarray(past.covariance * outer(shift * kept**0.5))
+        return past.covariance * outer(shift * kept**0.5)
 
 
 def _weighted_sums(masks: Array, products: Array) -> Array:
     # Over real and imaginary parts side by side, which einsum does far faster than complex values.
     sums = np.einsum("ktf,tmnf->kmnf", masks.repeat(2, axis=-1), products.view(np.float32))
-    return np.asarray(sums.view(np.complex64))
+    return sums.view(np.complex64)
 
 
 def _souden(covariances: Array) -> Array:
@@ -106,10 +106,10 @@ def _souden(covariances: Array) -> Array:
     channels, total, targets = covariances.shape[1], covariances.sum(axis=0), covariances[:-1]
     total += identity(channels) * (_LOADING * trace(total) / channels + TINY)
     ratios = solve(total - targets, targets)
-    return np.asarray(ratios[:, :, 0] * (1 / (trace(ratios)[:, None] + TINY)))
+    return ratios[:, :, 0] * (1 / (trace(ratios)[:, None] + TINY))
 
 
 def _post_filter(voices: Array, masks: Array) -> Array:
     """Gains: the geometric mean of a point's mask and of its voice's share in all the voices."""
     powers = power(voices) + TINY
-    return np.asarray(np.sqrt(np.maximum(masks * powers / powers.sum(axis=0), _LEAST_GAIN**2)))
+    return np.sqrt(np.maximum(masks * powers / powers.sum(axis=0), _LEAST_GAIN**2))

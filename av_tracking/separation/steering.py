@@ -48,11 +48,11 @@ class Response:
 
     def shift(self, before: Array, after: Array) -> Array:
         """The phase factor for each channel that turns one steering vector towards another."""
-        return np.asarray(after * before.conj())
+        return after * before.conj()
 
     def trims(self, powers: Array) -> Array:
         """Factors that even out the microphones' gains, given the ``powers`` that they hear."""
-        return np.asarray(powers**-0.5)
+        return powers**-0.5
 
     def diffuse(self) -> Array:
         """The coherence (channels, channels, bins) of an isotropic field, sin(kd) / kd."""
@@ -86,4 +86,4 @@ class AmbisonicResponse(Response):
 
 
 def _direction(position: Array) -> Array:
-    return np.asarray(position / max(np.linalg.norm(position), _NEAREST))
+    return position / max(np.linalg.norm(position), _NEAREST)

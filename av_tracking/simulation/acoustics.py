@@ -73,7 +73,7 @@ class Capsules:
         """Spectra from :meth:`white` as samples (channels, length) of a diffuse field."""
         mixed = (self._mixing @ white.view(np.float32)).view(np.complex64)
         spectra = mixed.transpose(1, 0, 2).reshape(len(self), -1)
-        return np.asarray(fft.irfft(spectra, 2 * spectra.shape[1])[:, :length])
+        return fft.irfft(spectra, 2 * spectra.shape[1])[:, :length]
 
     @cached_property
     def _mixing(self) -> Array:
@@ -96,12 +96,12 @@ def direct_sound(dry: Array, places: Array, capsules: Capsules) -> Array:
     delays, gains = (_between(values.T) for values in capsules.hear(places))
     whole, filters = _split(len(dry) - HALF_WIDTH - BLOCK + np.arange(BLOCK) - delays)
     windows = sliding_window_view(dry, len(_OFFSETS))[whole + _OFFSETS[0]]
-    return np.asarray(gains * np.einsum("cnt,cnt->cn", windows, filters))
+    return gains * np.einsum("cnt,cnt->cn", windows, filters)
 
 
 def _between(values: Array) -> Array:
     steps = np.diff(values)[..., None] * (np.arange(STRIDE) / STRIDE)
-    return np.asarray((values[..., :-1, None] + steps).reshape(len(values), BLOCK))
+    return (values[..., :-1, None] + steps).reshape(len(values), BLOCK)
 
 
 class Convolver:
@@ -112,7 +112,7 @@ class Convolver:
         self._pending = np.zeros((channels, self.size), np.float32)
 
     def spectrum(self, samples: Array) -> Array:
-        return np.asarray(fft.rfft(samples.astype(np.float32), self.size))
+        return fft.rfft(samples.astype(np.float32), self.size)
 
     def advance(self, spectra: Array | None) -> Array:
         """Add a filtered block (channels, bins), or silence; return the block that is complete."""

@@ -19,4 +19,4 @@ def hidden(points: Array, eye: Array, mouths: Array) -> Array:
     passes = along[..., None] * sights - people  # where each line of sight passes each mouth
     radius = np.where(passes[..., 2] < SHOULDERS, TRUNK_RADIUS, HEAD_RADIUS)
     struck = (np.hypot(passes[..., 0], passes[..., 1]) < radius) & (passes[..., 2] < CROWN)
-    return np.asarray((struck & (along > 0) & (along < 1)).any(axis=1))
+    return (struck & (along > 0) & (along < 1)).any(axis=1)

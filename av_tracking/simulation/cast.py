@@ -72,7 +72,7 @@ class Cast:
         seats[:, 2] = low[2] - SEAT_CLEARANCE
         seats[:, 2] += random.uniform(*_span(fields, "height", [1.1, 1.7]), count)
         self.require_inside(fields, "the seat at", seats)
-        return np.asarray(seats)
+        return seats
 
     def require_inside(self, fields: Fields, what: str, points: Array) -> None:
         walls = self.room.walls

@@ -86,7 +86,7 @@ class Painter:
         gaps = np.where(rays > 0, walls.max - pose.translation, pose.translation - walls.min)
         axis = (np.abs(rays) / (gaps + 1e-6)).argmax(axis=-1)
         ahead = np.take_along_axis(rays, axis[..., None], axis=-1)[..., 0] > 0
-        return np.asarray(cv2.resize(_WALLS[2 * axis + ahead], self._model.calibration.size))
+        return cv2.resize(_WALLS[2 * axis + ahead], self._model.calibration.size)
 
     def _paint_body(self, frame: Array, pose: Pose, figure: Figure) -> None:
         floor = self._room.walls.min[2] - figure.mouth[2]
@@ -149,4 +149,4 @@ def _head(look: int, turned: bool) -> Array:
         oval(0, 43, 8, 20, skin * 1.08)
         oval(0, -3, 26, 9, skin * [0.6, 0.52, 0.8])  # lips
         oval(0, -3, 25, 2, skin * 0.3)
-    return np.asarray(cv2.GaussianBlur(picture, (0, 0), 2))
+    return cv2.GaussianBlur(picture, (0, 0), 2)

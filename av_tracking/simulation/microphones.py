@@ -94,7 +94,7 @@ def _reach(scene: Scene, motion: Motion) -> Array:
     ]
     listeners = on_robot(scene.robot.places[:, None], np.array(firsts)).reshape(-1, 1, 3)
     distances = np.linalg.norm(motion.places - listeners, axis=-1)
-    return np.asarray(np.maximum(distances, acoustics.NEAREST) ** -2 + scene.room.echo_energy)
+    return np.maximum(distances, acoustics.NEAREST) ** -2 + scene.room.echo_energy
 
 
 class _Recorder:

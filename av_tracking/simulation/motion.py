@@ -38,10 +38,10 @@ class Route:
     def __call__(self, times: ArrayLike) -> Array:
         elapsed = np.maximum(np.subtract(times, self._first), 0)
         limit = np.mod if self._repeats else np.minimum
-        return np.asarray(self._curve(self._first + limit(elapsed, self._last - self._first)))
+        return self._curve(self._first + limit(elapsed, self._last - self._first))
 
     def velocity(self, time: float) -> Array:
-        return np.asarray((self(time + MOMENT) - self(time - MOMENT)) / (2 * MOMENT))
+        return (self(time + MOMENT) - self(time - MOMENT)) / (2 * MOMENT)
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,7 +53,7 @@ class Jumps:
     times: Array
 
     def __call__(self, times: ArrayLike) -> Array:
-        return np.asarray(self.places[self.seats[np.searchsorted(self.times, times)]])
+        return self.places[self.seats[np.searchsorted(self.times, times)]]
 
     def velocity(self, time: float) -> Array:
         return np.zeros(3)

@@ -70,7 +70,7 @@ def sweep(scene: Scene, radar: Radar) -> Iterator[PointCloud]:
 
 
 def _cartesian(polar: Array) -> Array:
-    return np.asarray(unit_vectors(polar[:, 0], polar[:, 1]) * polar[:, 2:])
+    return unit_vectors(polar[:, 0], polar[:, 1]) * polar[:, 2:]
 
 
 def _echoes(places: Array, velocity: Array, flutter: float, random: np.random.Generator) -> Array:
@@ -116,4 +116,4 @@ def _ghost(body: Array, walls: Bounds, random: np.random.Generator) -> Array:
     )
     ghost[:, _VELOCITY][:, axis] *= -1
     ghost[:, _INTENSITY] = (ghost[:, _INTENSITY] + INTENSITIES[0]) / 2
-    return np.asarray(ghost)
+    return ghost

@@ -20,7 +20,7 @@ class Room:
 
     @property
     def size(self) -> Array:
-        return np.asarray(self.walls.max - self.walls.min)
+        return self.walls.max - self.walls.min
 
     @property
     def decay(self) -> float:

@@ -149,7 +149,7 @@ def _machine(corner: float, hum: float, random: np.random.Generator) -> Iterator
 def _without_rumble(piece: Array) -> Array:
     size = fft.next_fast_len(len(piece), real=True)
     gains = np.clip(2 * fft.rfftfreq(size, 1 / RATE) / RUMBLE - 1, 0, 1)
-    return np.asarray(fft.irfft(fft.rfft(piece, size) * gains, size)[: len(piece)])
+    return fft.irfft(fft.rfft(piece, size) * gains, size)[: len(piece)]
 
 
 def _levelled(piece: Array) -> Array:

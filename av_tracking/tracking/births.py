@@ -68,19 +68,19 @@ def room(points: Array, bounds: Bounds | None) -> Array:
     if bounds is None:
         return np.ones(points.shape[:-1])
     outside = np.maximum(np.maximum(bounds.min - points, points - bounds.max), 0)
-    return np.asarray(np.exp(-0.5 * (outside**2).sum(axis=-1) / WALL**2))
+    return np.exp(-0.5 * (outside**2).sum(axis=-1) / WALL**2)
 
 
 def range_prior(ranges: Array) -> Array:
     """How usual ranges are, 1 at most."""
-    return np.asarray(np.exp(-0.5 * (np.log(ranges / USUAL_RANGE) / RANGE_SPREAD) ** 2))
+    return np.exp(-0.5 * (np.log(ranges / USUAL_RANGE) / RANGE_SPREAD) ** 2)
 
 
 def _grid(look: Look, which: Array) -> Array:
     """Coordinates (n, g, 3) that agree with each measurement."""
     values, measured = look.values[which, None, :3], look.measured[which, None, :3]
     if measured.all() or look.scan.kind == Kind.PIXEL:
-        return np.asarray(values)
+        return values
     if not isinstance(look.chart, Polar):
         return np.where(measured, values, OFFSETS[:, None])
     turns = np.zeros(1) if measured[..., :2].all() else TURNS

@@ -33,15 +33,15 @@ class Chart(ABC):
         """Each coordinate's gradient, as a unit row of (n, 3, 3) and its signed length (n, 3)."""
 
     def difference(self, values: Array, coordinates: Array) -> Array:
-        return np.asarray(values - coordinates)
+        return values - coordinates
 
     def _local(self, points: Array, axes: Array) -> Array:
         offsets = points - self.origin
-        return np.asarray(offsets @ axes if axes.ndim == 2 else (offsets[:, None] @ axes)[:, 0])
+        return offsets @ axes if axes.ndim == 2 else (offsets[:, None] @ axes)[:, 0]
 
     def _placed(self, local: Array, axes: Array) -> Array:
         offsets = local @ axes.T if axes.ndim == 2 else (axes @ local[:, :, None])[:, :, 0]
-        return np.asarray(offsets + self.origin)
+        return offsets + self.origin
 
 
 class Cartesian(Chart):
@@ -109,4 +109,4 @@ class Polar(Chart):
     def difference(self, values: Array, coordinates: Array) -> Array:
         difference = values - coordinates
         difference[..., 0] = wrap(difference[..., 0])
-        return np.asarray(difference)
+        return difference

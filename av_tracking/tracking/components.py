@@ -44,7 +44,7 @@ class Components:
     @property
     def centres(self) -> Array:
         """The mean states (n, size), whatever the gait."""
-        return np.asarray((self.gaits[:, None] @ self.means)[:, 0])
+        return (self.gaits[:, None] @ self.means)[:, 0]
 
     def moments(self) -> tuple[Array, Array]:
         """Means (n, size) and covariances (n, size, size), whatever the gait."""

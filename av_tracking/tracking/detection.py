@@ -32,7 +32,7 @@ def exposure(look: Look, states: Array, people: Array) -> Array:
         limits = np.array([scan.field_of_view.azimuth, scan.field_of_view.elevation])
         limits = limits / pixels_per_metre(scan)
         margins = np.minimum(states[:, :2] - limits[:, 0], limits[:, 1] - states[:, :2])
-        return np.asarray(probability * _inside(margins.min(axis=1)))
+        return probability * _inside(margins.min(axis=1))
     if scan.modality == Modality.AUDIO and _all_around(look):
         return probability
     sight = spherical(look.viewpoint.pose.to_child(states[:, :3]))
@@ -63,7 +63,7 @@ def in_view(look: Look, sight: Array) -> Array:
 
 def missed(visibility: Array, exposed: Array) -> Array:
     """The visibility after a miss, by Bayes' rule."""
-    return np.asarray(visibility * (1 - exposed) / (1 - visibility * exposed))
+    return visibility * (1 - exposed) / (1 - visibility * exposed)
 
 
 def _all_around(look: Look) -> bool:
@@ -73,7 +73,7 @@ def _all_around(look: Look) -> bool:
 
 
 def _inside(margin: Array) -> Array:
-    return np.asarray(np.maximum(0.5 + 0.5 * np.tanh(margin / EDGE), LEAST_IN_VIEW))
+    return np.maximum(0.5 + 0.5 * np.tanh(margin / EDGE), LEAST_IN_VIEW)
 
 
 def _unhidden(sight: Array, others: Array) -> Array:
@@ -83,4 +83,4 @@ def _unhidden(sight: Array, others: Array) -> Array:
     above = offsets[..., 1] * others[:, 2]
     in_front = (offsets[..., 2] > BODY_RADIUS) & (above < HEAD_TOP)
     hidden = in_front * np.exp(-0.5 * (aside / BODY_RADIUS) ** 2)
-    return np.asarray(np.maximum((1 - hidden).prod(axis=1), 0.1))
+    return np.maximum((1 - hidden).prod(axis=1), 0.1)

@@ -105,7 +105,7 @@ class Filter(ABC):
     def _in_the_way(self) -> Array:
         """Mouths (k, 3) of those who are sure enough to hide others."""
         estimates = self.estimates()
-        return np.asarray(estimates.centres[estimates.existence > IN_THE_WAY, :3])
+        return estimates.centres[estimates.existence > IN_THE_WAY, :3]
 
     def _arrivals(self, look: Look) -> float:
         """People expected to have come into a sensor's view since its last look."""
@@ -114,7 +114,7 @@ class Filter(ABC):
 
     def _birth_odds(self, look: Look) -> Array:
         """(m,) that a measurement is of someone new rather than false."""
-        return np.asarray(self._arrivals(look) * look.odds / look.clutter_rate)
+        return self._arrivals(look) * look.odds / look.clutter_rate
 
     def _new(self, existence: Array, means: Array, covariances: Array) -> Components:
         """Components with fresh labels, which no sensor has seen."""

@@ -34,7 +34,7 @@ class Cluster:
     @property
     def weights(self) -> Array:
         weights = np.exp(self.log_weights - self.log_weights.max())
-        return np.asarray(weights / weights.sum())
+        return weights / weights.sum()
 
     def best(self, count: int, outlook: Array | None = None) -> Cluster:
         """The ``count`` best, ranked with ``outlook`` (components,) added for each member."""

@@ -97,7 +97,7 @@ class Look:
     @property
     def clutter(self) -> Array:
         """(m,) the intensity of false measurements, ``kappa``."""
-        return np.asarray(self.density * self.clutter_rate / self.odds)
+        return self.density * self.clutter_rate / self.odds
 
     def with_echoes(self, intensity: Array) -> Look:
         """The same look, with ``intensity`` (m,) of false measurements on top of its own."""
@@ -121,7 +121,7 @@ class Look:
     def sight_lines(self, points: Array) -> Array:
         """Unit vectors (n, 3) from the sensor to the points."""
         offsets = points - self.chart.origin
-        return np.asarray(offsets / np.sqrt((offsets**2).sum(axis=1, keepdims=True) + 1e-12))
+        return offsets / np.sqrt((offsets**2).sum(axis=1, keepdims=True) + 1e-12)
 
     def biased(self, expected: Array, states: Array) -> Array:
         """``expected`` with the biases of ``states`` added."""
@@ -139,7 +139,7 @@ class Look:
         points = self.chart.origin[:2] + np.multiply.outer(REACHES, level)
         slack = REACH_SLACK * REACHES[:, None, None, None]
         inside = (points > bounds.min[:2] - slack) & (points < bounds.max[:2] + slack)
-        return np.asarray(inside.all(axis=3).any(axis=(0, 1)))
+        return inside.all(axis=3).any(axis=(0, 1))
 
     def _set_measurements(self, values: Array, noise: Array, spans: Array) -> None:
         rates = self.scan.range_rates

@@ -45,12 +45,12 @@ class PmbmFilter(MixtureFilter):
 
     def _birth_odds(self, look: Look) -> Array:
         waiting = self._undetected[look.slot.index] + self._arrivals(look)
-        return np.asarray(waiting * look.scan.detection_probability * look.odds / look.clutter_rate)
+        return waiting * look.scan.detection_probability * look.odds / look.clutter_rate
 
     def _newcomer_odds(self, update: Update) -> Array:
         recycled = update.ratios * (update.prior.labels[update.innovations.parents] == NOBODY)
         by_measurement = np.bincount(update.innovations.measurements, recycled, len(update.look))
-        return np.asarray(self._birth_odds(update.look) + by_measurement)
+        return self._birth_odds(update.look) + by_measurement
 
     def _newborn(self, update: Update, which: Array) -> Components:
         look, measurements = update.look, update.innovations.measurements

@@ -115,7 +115,7 @@ class SmcPhdFilter(Filter):
         expected = look.biased(look.expected(states, look.chart.axes_at(states[:, :3])), states)
         expected = expected.reshape(len(owners), self.settings.particles, look.values.shape[1])
         residuals = look.chart.difference(look.values[measurements, None], expected)
-        return np.asarray(residuals * look.measured[measurements, None])
+        return residuals * look.measured[measurements, None]
 
     def _relocate(self, look: Look, owners: Array, measurements: Array) -> None:
         """Move particles across to the nearest direction line, if it is near (eq. 2-2)."""
@@ -145,7 +145,7 @@ class SmcPhdFilter(Filter):
             points = self.clouds[owners, :, :3]
             penalties = LEAST_PENALTY + angular_penalty(points, look.chart.origin, self._listener)
             likelihoods *= penalties / penalties.mean(axis=1, keepdims=True)
-        return np.asarray(likelihoods)
+        return likelihoods
 
     def _prior(self, look: Look, which: Array) -> Array:
         """Weights (k, particles) that keep clouds in the bounds and at a likely range."""
@@ -154,7 +154,7 @@ class SmcPhdFilter(Filter):
         if isinstance(look.chart, Polar) and not look.measured[:, 2].any():
             ranges = np.linalg.norm(points - look.chart.origin, axis=2)
             weights *= births.range_prior(np.maximum(ranges, NEAREST)) ** RANGE_PRIOR
-        return np.asarray(weights + 1e-300)
+        return weights + 1e-300
 
     def _resample(self, which: Array, weights: Array) -> None:
         """Draw the clouds ``which`` anew by ``weights`` (k, particles), as in eq. 2-8."""
@@ -174,7 +174,7 @@ class SmcPhdFilter(Filter):
         identity = np.eye(self._size)
         roots = np.linalg.cholesky(covariances * (1 + 1e-6 * identity) + 1e-12 * identity)
         shape = len(covariances), self.settings.particles, self._size
-        return np.asarray(self._random.standard_normal(shape) @ roots.swapaxes(1, 2))
+        return self._random.standard_normal(shape) @ roots.swapaxes(1, 2)
 
     def _summarize(self) -> None:
         self.components.means = self.clouds.mean(axis=1, keepdims=True)
@@ -194,7 +194,7 @@ def angular_penalty(points: Array, one: Array, other: Array) -> Array:
     """The area that the gradients of two sensors' azimuths span at points (..., 3) (eq. 2-6)."""
     first, second = points[..., :2] - one[:2], points[..., :2] - other[:2]
     area = np.abs(first[..., 0] * second[..., 1] - first[..., 1] * second[..., 0])
-    return np.asarray(area / ((first**2).sum(axis=-1) * (second**2).sum(axis=-1) + NEAREST**4))
+    return area / ((first**2).sum(axis=-1) * (second**2).sum(axis=-1) + NEAREST**4)
 
 
 def _labelled(claims: Array) -> Array:
@@ -209,4 +209,4 @@ def _labelled(claims: Array) -> Array:
 
 def _covariances(clouds: Array) -> Array:
     offsets = clouds - clouds.mean(axis=1, keepdims=True)
-    return np.asarray(offsets.swapaxes(1, 2) @ offsets / clouds.shape[1])
+    return offsets.swapaxes(1, 2) @ offsets / clouds.shape[1]

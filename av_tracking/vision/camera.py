@@ -80,7 +80,7 @@ class CameraModel:
 
     def within_rim(self, pixels: Array) -> Array:
         """Which of the pixels (..., 2) the lens model gives a direction of their own."""
-        return np.asarray(np.linalg.norm(self._normalized(pixels), axis=-1) < self._rim)
+        return np.linalg.norm(self._normalized(pixels), axis=-1) < self._rim
 
     def contains(self, pixels: Array) -> Array:
         """Which of the pixels (..., 2) are in the image."""
@@ -109,7 +109,7 @@ class CameraModel:
 
     def _normalized(self, pixels: Array) -> Array:
         matrix = self.calibration.matrix
-        return np.asarray((pixels - matrix[:2, 2]) @ np.linalg.inv(matrix[:2, :2]).T)
+        return (pixels - matrix[:2, 2]) @ np.linalg.inv(matrix[:2, :2]).T
 
     def _distort(self, ideal: Array) -> Array:
         """Points (n, 2) of the plane at unit depth, as the lens moves them."""
@@ -118,10 +118,10 @@ class CameraModel:
         else:
             points, still = np.column_stack([ideal, np.ones(len(ideal))]), np.zeros(3)
             moved, _ = cv2.projectPoints(points, still, still, np.eye(3), self._distortion)
-        return np.asarray(moved[:, 0])
+        return moved[:, 0]
 
     def _undistort(self, distorted: Array) -> Array:
         lens = (distorted, np.eye(3), self._distortion)
         if self._fisheye:
-            return np.asarray(cv2.fisheye.undistortPoints(*lens, criteria=_CONVERGED))
-        return np.asarray(cv2.undistortPointsIter(*lens, None, None, _CONVERGED))
+            return cv2.fisheye.undistortPoints(*lens, criteria=_CONVERGED)
+        return cv2.undistortPointsIter(*lens, None, None, _CONVERGED)

@@ -47,7 +47,7 @@ class _Order:
         offsets = wrap(_AZIMUTHS - bearings[:, None])
         heard = self.maps >= _SUMMIT * self.maps.max(axis=1, keepdims=True)
         nearest = np.where(heard, np.abs(offsets), np.inf).argmin(axis=1)
-        return np.asarray(offsets[np.arange(len(bearings)), nearest])
+        return offsets[np.arange(len(bearings)), nearest]
 
     def explains(self, bearings: Array) -> bool:
         return bool(np.abs(self.misses(bearings)).max() <= _TOLERANCE)
@@ -153,7 +153,7 @@ def _covariance(array: MicrophoneArray, samples: Array) -> Array:
     if steps.min() < _LEAST_STEPS:
         sums = np.array([np.zeros_like(sums[0]), sums.sum(axis=0)])
     onsets = sums[1, :, 0, 0].real.sum()
-    return np.asarray((sums[1] - sums[0] * steps[1] / max(steps[0], 1)) / (onsets + 1e-12))
+    return (sums[1] - sums[0] * steps[1] / max(steps[0], 1)) / (onsets + 1e-12)
 
 
 def _try_orders(

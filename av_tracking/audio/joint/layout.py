@@ -27,19 +27,19 @@ class Layout:
     def paths(self, points: Array) -> Array:
         """Metres (n, p) by which points (n, 3) are farther from a pair's first than its second."""
         distances = cdist(points, self.microphones).astype(np.float32)
-        return np.asarray(distances[:, self.pairs[:, 0]] - distances[:, self.pairs[:, 1]])
+        return distances[:, self.pairs[:, 0]] - distances[:, self.pairs[:, 1]]
 
     def gradients(self, points: Array) -> Array:
         """The derivatives (n, p, 3) of :meth:`paths`."""
         rays = points[:, None] - self.microphones
         rays /= np.linalg.norm(rays, axis=-1, keepdims=True) + 1e-9
-        return np.asarray(rays[:, self.pairs[:, 0]] - rays[:, self.pairs[:, 1]])
+        return rays[:, self.pairs[:, 0]] - rays[:, self.pairs[:, 1]]
 
     @cached_property
     def lengths(self) -> Array:
         """Metres (p,) between the microphones of each pair."""
         first, second = self.microphones[self.pairs.T]
-        return np.asarray(np.linalg.norm(first - second, axis=1))
+        return np.linalg.norm(first - second, axis=1)
 
     @cached_property
     def prior_precision(self) -> Array:
@@ -56,7 +56,7 @@ class Layout:
         return np.where(self._heights(points)[:, None] < 0, self.mirrored(points), points)
 
     def _heights(self, points: Array) -> Array:
-        return np.asarray((points - self.microphones.mean(axis=0)) @ self._normal)
+        return (points - self.microphones.mean(axis=0)) @ self._normal
 
     @cached_property
     def _normal(self) -> Array:
@@ -67,4 +67,4 @@ class Layout:
             return np.zeros(3)
         normal = axes[:, 0] if variances[1] > _FLAT**2 else np.cross(axes[:, 2], [0, 0, 1])
         preference = normal @ [0.5, 0.25, 1.0]  # up, else forward, else left
-        return np.asarray(normal * np.sign(preference) / (np.linalg.norm(normal) + 1e-12))
+        return normal * np.sign(preference) / (np.linalg.norm(normal) + 1e-12)

@@ -59,4 +59,4 @@ def _without_echoes(cross_spectra: Array, layout: Layout) -> Array:
     """Less the diffuse field, which to a small array looks like a source overhead."""
     diffuse = diffuse_coherence(WAVENUMBERS, layout)
     level = (cross_spectra.real * diffuse).sum(axis=0) / ((diffuse**2).sum(axis=0) + 1)
-    return np.asarray(cross_spectra - np.maximum(level, 0) * diffuse)
+    return cross_spectra - np.maximum(level, 0) * diffuse

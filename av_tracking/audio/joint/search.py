@@ -45,18 +45,18 @@ class RegionSearch:
             tried = low + draws * (high - low)
             points = np.concatenate([points, tried])
             powers = np.append(powers[best], correlations.take(self._lags(tried)).sum(axis=1))
-        return np.asarray(self.layout.folded(points[[powers.argmax()]])[0])
+        return self.layout.folded(points[[powers.argmax()]])[0]
 
     def _lags(self, points: Array) -> Array:
         """Where each point's (n, p) values are in the flattened correlations."""
         lags = np.rint(self.layout.paths(points) * (RATE * _OVERSAMPLING / SPEED_OF_SOUND))
-        return np.asarray(lags.astype(np.intp) % _LAGS + _LAGS * np.arange(lags.shape[1]))
+        return lags.astype(np.intp) % _LAGS + _LAGS * np.arange(lags.shape[1])
 
 
 def steering(wavenumbers: Array, paths: Array) -> Array:
     """exp(jk path), which undoes a path difference; NumPy's complex exp is several times slower."""
     phases = wavenumbers * paths
-    return np.asarray(np.cos(phases) + 1j * np.sin(phases))
+    return np.cos(phases) + 1j * np.sin(phases)
 
 
 def diffuse_coherence(wavenumbers: Array, layout: Layout) -> Array:
