@@ -152,7 +152,7 @@ def build_stage(
 
             return Beamformer(rig, sensors[0], node.settings, transforms)
         case "voice_identifier":
-            from av_tracking.separation.identifier import VoiceIdentifier
+            from av_tracking.separation.identity.identifier import VoiceIdentifier
 
             watchers = [n for n, s in rig.sensors.items() if not isinstance(s, MicrophoneArray)]
             return VoiceIdentifier(node.settings, first_id, watchers)
@@ -160,7 +160,7 @@ def build_stage(
 
 
 def _identifier(settings: VoiceIdentifierSettings, health: Health) -> list[NodePlan]:
-    from av_tracking.separation.identifier import unavailable
+    from av_tracking.separation.identity.identifier import unavailable
 
     if not settings.enabled:
         return []

@@ -16,9 +16,9 @@ from scipy.stats import chi2
 from threadpoolctl import threadpool_limits
 
 from av_tracking.audio.joint.layout import Layout
+from av_tracking.audio.joint.network_model import Observations, infer
 from av_tracking.audio.joint.search import WAVENUMBERS, RegionSearch
 from av_tracking.audio.localizer import AudioLocalizer
-from av_tracking.audio.network_model import Observations, infer
 from av_tracking.audio.settings import AudioLocalizerSettings
 from av_tracking.evaluation.localization import association_error, localization_error
 from av_tracking.model.geometry import Bounds, unit_vectors

@@ -48,11 +48,11 @@ class AudioLocalizer(Stage[AudioLocalizerSettings, AudioBlock | Bearings, Scan])
 
 def _method(name: str) -> type[Localizer]:
     if name == "near_field":
-        from av_tracking.audio.near_field import NearFieldLocalizer
+        from av_tracking.audio.joint.near_field import NearFieldLocalizer
 
         return NearFieldLocalizer
     if name == "network":
-        from av_tracking.audio.network import NetworkLocalizer
+        from av_tracking.audio.joint.network import NetworkLocalizer
 
         return NetworkLocalizer
     return DirectionLocalizer

@@ -7,10 +7,11 @@ from scipy.linalg import null_space
 from scipy.spatial.distance import cdist
 
 from av_tracking.audio.aperture import Aperture, squared_norms
-from av_tracking.audio.votes import FREQUENCIES, Voter
+from av_tracking.audio.votes import BAND, FRAME, FREQUENCIES, Voter
+from av_tracking.audio.waves import bin_wavenumbers, steering
 from av_tracking.model.geometry import SPEED_OF_SOUND, Array
 
-_WAVENUMBERS = (2 * np.pi * FREQUENCIES / SPEED_OF_SOUND).astype(np.float32)  # rad/m
+_WAVENUMBERS = bin_wavenumbers(FRAME)[BAND]
 _PHASE_STEP = 1.5  # rad rms between neighbouring candidates, at the top frequency
 _COARSEST = 0.3  # between candidates, however small the array
 _MAX_CANDIDATES = 500  # a wide array gives up its highest frequencies instead of having more
@@ -109,7 +110,7 @@ class SrpVoter(Voter):
 
     def responses(self, points: Array) -> Array:
         leads = self._positions @ points.T.astype(np.float32)
-        return np.exp(1j * _WAVENUMBERS[:, None, None] * leads) / len(leads) ** 0.5
+        return steering(_WAVENUMBERS[:, None, None], leads) / len(leads) ** 0.5
 
     def _candidates(self, offsets: Array, extent: float, wavenumber: float) -> tuple[Array, Array]:
         """Points (n, rank) and leads (n, microphones): far away, and at any ranges that differ."""

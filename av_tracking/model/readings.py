@@ -5,6 +5,7 @@ Times are seconds on the sensors' common clock, with the rig's ``time_offset`` a
 """
 
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -92,3 +93,8 @@ class PointCloud(Reading):
     points: Array
     doppler: Array | None = None
     intensity: Array | None = None
+
+
+def arrival(item: Any) -> float:
+    """When anything with a ``time`` is complete, and can be sent: for audio, at its end."""
+    return getattr(item, "end", item.time)

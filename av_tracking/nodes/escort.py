@@ -3,7 +3,7 @@
 from typing import Any, NamedTuple
 
 from av_tracking.model.health import Health
-from av_tracking.model.readings import AudioBlock, CameraInfo, Reading
+from av_tracking.model.readings import CameraInfo, Reading, arrival
 from av_tracking.nodes import messages, plans
 from av_tracking.nodes.base import BaseNode
 from av_tracking.nodes.messages import Topic
@@ -60,8 +60,7 @@ class Escort:
     def follow(self, item: Item) -> None:
         """Note that ``item`` was sent, and wait for any node that is too far behind."""
         if isinstance(item, Reading) and not isinstance(item, CameraInfo):
-            end = item.end if isinstance(item, AudioBlock) else item.time
-            self._sent[item.sensor] = self._sent[""] = end
+            self._sent[item.sensor] = self._sent[""] = arrival(item)
         if not self._session.wait(lambda: not self._behind(), PATIENCE):
             for lag in self._behind():
                 del self._reached[lag]  # until it is heard again

@@ -13,7 +13,7 @@ from typing import Any
 from av_tracking.graph import NodePlan
 from av_tracking.model.errors import InputError
 from av_tracking.model.health import Health
-from av_tracking.model.readings import AudioBlock, Bearings, CameraInfo, Image, Reading
+from av_tracking.model.readings import AudioBlock, Bearings, CameraInfo, Image, Reading, arrival
 from av_tracking.model.rig import Rig
 from av_tracking.model.scans import Scan
 from av_tracking.model.transforms import Transform
@@ -75,7 +75,7 @@ class PlayerNode(BaseNode):
                 self._topics[topic.name] = self.output(topic, depth)
                 connect(item, self._topics[topic.name])
             if not isinstance(item, Transform | CameraInfo):
-                self.time = sent.end if isinstance(sent, AudioBlock) else sent.time
+                self.time = arrival(sent)
                 if self.time >= announced + CLOCK_PERIOD:
                     announced = self.time
                     self._wait_until_due(session)

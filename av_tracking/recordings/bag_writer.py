@@ -16,10 +16,8 @@ from rosbags.interfaces import (
 )
 from rosbags.rosbag2 import StoragePlugin, Writer
 
-from av_tracking.model.readings import (
-    AudioBlock,
-    Reading,
-)
+from av_tracking.model import readings
+from av_tracking.model.readings import Reading
 from av_tracking.model.transforms import Transform
 from av_tracking.recordings.driver_layouts import encode_reading
 from av_tracking.recordings.typestores import known_types
@@ -59,9 +57,8 @@ class BagWriter:
 
     def write(self, topic: str, item: Reading | Transform, arrival: float | None = None) -> None:
         """Record ``item`` as arriving at ``arrival``, by default as soon as it is complete."""
-        if arrival is None:
-            arrival = item.end if isinstance(item, AudioBlock) else item.time
-        self.write_message(topic, encode_reading(make, item, jpeg=True), arrival)
+        message = encode_reading(make, item, jpeg=True)
+        self.write_message(topic, message, readings.arrival(item) if arrival is None else arrival)
 
     def write_message(self, topic: str, message: Any, arrival: float) -> None:
         name, topic = message.__msgtype__, "/" + topic.lstrip("/")

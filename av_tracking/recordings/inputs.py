@@ -8,7 +8,7 @@ from pathlib import Path
 
 from av_tracking.model.errors import InputError, unknown
 from av_tracking.model.health import Health
-from av_tracking.model.readings import AudioBlock, CameraInfo, Reading
+from av_tracking.model.readings import CameraInfo, arrival
 from av_tracking.model.rig import Rig
 from av_tracking.model.scans import Scan
 from av_tracking.model.transforms import Transform
@@ -56,7 +56,7 @@ def open_inputs(inputs: Sequence[str], rig: Rig) -> Iterator[Recording]:
         for name, path in sensor_files.items():
             file = files.open_file(path, rig.sensors[name], start, health)
             ends.append(start + file.duration)
-            streams.append(map(_with_arrival, file.readings))
+            streams.append((arrival(reading), reading) for reading in file.readings)
         present = {n: s for n, s in rig.sensors.items() if n in sensor_files or n in in_bags}
         rig, duration = replace(rig, sensors=present), max(ends) - start
         checked = (_on_one_clock(stream, rig, start, duration, health) for stream in streams)
@@ -69,7 +69,7 @@ def _on_one_clock(
 ) -> Iterator[tuple[float, Item]]:
     """The stream, if each sensor begins near ``start``: Unix times would make WAVs of decades."""
     unseen = dict(rig.sensors)
-    for arrival, item in stream:
+    for time, item in stream:
         if not isinstance(item, Transform | Scan | CameraInfo) and item.sensor in unseen:
             sensor, delay = unseen.pop(item.sensor), item.time - start
             if abs(delay) > duration + _OTHER_CLOCK:
@@ -85,11 +85,7 @@ def _on_one_clock(
                     f"{sensor} begins {-delay:.0f} s before time 0, where the voices and the "
                     "report start; check its time_offset"
                 )
-        yield arrival, item
-
-
-def _with_arrival(reading: Reading) -> tuple[float, Item]:
-    return reading.end if isinstance(reading, AudioBlock) else reading.time, reading
+        yield time, item
 
 
 def _sort(inputs: Sequence[str], rig: Rig) -> tuple[list[Path], dict[str, Path]]:

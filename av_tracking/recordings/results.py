@@ -20,9 +20,9 @@ import scipy
 from av_tracking import __version__
 from av_tracking.model.errors import InputError
 from av_tracking.model.geometry import spherical
-from av_tracking.model.identities import IdentityLedger
 from av_tracking.model.readings import AudioBlock
 from av_tracking.model.tracks import Identity, TrackSet, Voice
+from av_tracking.recordings.identities import IdentityLedger
 from av_tracking.recordings.voice_files import Turn, VoiceSpool
 
 FORMAT = 1

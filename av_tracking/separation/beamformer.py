@@ -60,8 +60,6 @@ class Beamformer(Stage[BeamformerSettings, AudioBlock | TrackSet, Voice]):
         self._choose_microphones()
 
     def process(self, item: AudioBlock | TrackSet) -> list[Voice]:
-        if self.settings.method == "none":
-            return []
         voices = []
         if isinstance(item, TrackSet):
             self._timeline.add_tracks(item)

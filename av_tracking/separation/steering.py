@@ -3,12 +3,13 @@
 Throughout this package the frequency bin is an array's last axis.
 """
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
-from av_tracking.audio.frontend import RATE
-from av_tracking.model.geometry import SPEED_OF_SOUND, Array
+from av_tracking.audio.waves import bin_wavenumbers, diffuse_coherence, steering
+from av_tracking.model.geometry import Array
 from av_tracking.model.rig import AMBISONIC_PATTERNS
 
 FRAME = 1024  # samples; 64 ms holds a room's strongest reflections
@@ -16,7 +17,7 @@ HOP = 256  # samples
 BINS = FRAME // 2 + 1
 SPEECH_BAND = slice(8, 224)  # bins, 125 to 3500 Hz
 
-_WAVENUMBERS = (2 * np.pi / SPEED_OF_SOUND * np.fft.rfftfreq(FRAME, 1 / RATE)).astype(np.float32)
+_WAVENUMBERS = bin_wavenumbers(FRAME)
 _NEAREST = 0.05  # metres; keeps the direction of a track at the array's origin finite
 
 
@@ -43,8 +44,7 @@ class Response:
     def steering(self, position: Array) -> Array:
         """A spherical wave's phases, d_m = exp(-jk (r_m - r_1)), as (channels, bins)."""
         ranges = np.linalg.norm(position - self._microphones, axis=1)
-        phases = (ranges[0] - ranges).astype(np.float32)[:, None] * _WAVENUMBERS
-        return np.stack([np.cos(phases), np.sin(phases)], axis=-1).view(np.complex64)[..., 0]
+        return steering(_WAVENUMBERS, (ranges[0] - ranges).astype(np.float32)[:, None])
 
     def shift(self, before: Array, after: Array) -> Array:
         """The phase factor for each channel that turns one steering vector towards another."""
@@ -55,9 +55,9 @@ class Response:
         return powers**-0.5
 
     def diffuse(self) -> Array:
-        """The coherence (channels, channels, bins) of an isotropic field, sin(kd) / kd."""
+        """The coherence (channels, channels, bins) of an isotropic field."""
         spacings = np.linalg.norm(self._microphones[:, None] - self._microphones, axis=-1)
-        return np.sinc(spacings[..., None] * _WAVENUMBERS / np.pi).astype(np.float32)
+        return diffuse_coherence(_WAVENUMBERS, spacings)
 
 
 class AmbisonicResponse(Response):
@@ -86,4 +86,4 @@ class AmbisonicResponse(Response):
 
 
 def _direction(position: Array) -> Array:
-    return position / max(np.linalg.norm(position), _NEAREST)
+    return position / max(math.hypot(*position), _NEAREST)

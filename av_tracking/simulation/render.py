@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 from av_tracking.model.geometry import BODY_IN_OPTICAL
-from av_tracking.model.readings import AudioBlock, Reading
+from av_tracking.model.readings import Reading, arrival
 from av_tracking.model.rig import Camera, MicrophoneArray, Radar
 from av_tracking.model.tracks import Voice
 from av_tracking.model.transforms import Transform
@@ -48,10 +48,6 @@ def render(scene: Scene) -> Iterator[Item]:
 def readings(scene: Scene) -> Iterator[Reading | Transform]:
     """Only what a tracker may see of :func:`render`."""
     return (item for item in render(scene) if not isinstance(item, Voice))
-
-
-def arrival(item: Item) -> float:
-    return item.end if isinstance(item, AudioBlock | Voice) else item.time
 
 
 def truth(scene: Scene) -> Iterator[Truth]:

@@ -45,7 +45,6 @@ class Reduction:
 
 
 USUAL = Reduction()
-EXACT = Reduction(gate=1e9, floor=1e-300, odds=1e-100, merge=0.0, recycling=0.0, patience=math.inf)
 
 
 @dataclass(frozen=True, eq=False)

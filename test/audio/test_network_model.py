@@ -5,8 +5,8 @@ import pytest
 from scipy.spatial.distance import cdist
 
 from av_tracking.audio.joint.layout import Layout
+from av_tracking.audio.joint.network_model import Observations, Relations, infer
 from av_tracking.audio.joint.search import WAVENUMBERS, RegionSearch
-from av_tracking.audio.network_model import Observations, Relations, infer
 from av_tracking.model.geometry import Bounds
 
 PAIRS, BINS = 30, 60

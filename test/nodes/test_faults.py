@@ -28,7 +28,7 @@ from av_tracking.nodes.messages import (
     make,
 )
 from av_tracking.recordings import audio_messages, images, layouts
-from av_tracking.separation.identifier import unavailable
+from av_tracking.separation.identity.identifier import unavailable
 from av_tracking.separation.settings import VoiceIdentifierSettings
 
 AUDIO = Topic("array/audio", audio_messages.OURS)

@@ -6,7 +6,7 @@ import numpy as np
 import soundfile
 
 from av_tracking.model.health import Health
-from av_tracking.model.readings import AudioBlock
+from av_tracking.model.readings import arrival
 from av_tracking.model.scans import Scan
 from av_tracking.model.tracks import TrackSet
 from av_tracking.nodes.messages import MEASUREMENTS, TRACKS, VOICES, Topic
@@ -28,9 +28,7 @@ def schedule(bag, rig):
     with open_inputs([str(bag)], rig) as recording:
         for item in recording:
             for output in pipeline.process(item):
-                arrivals[type(output)].append(
-                    item.end if isinstance(item, AudioBlock) else item.time
-                )
+                arrivals[type(output)].append(arrival(item))
     return np.array(arrivals[Scan]), np.array(arrivals[TrackSet])
 
 

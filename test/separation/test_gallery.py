@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 from av_tracking.model.errors import InputError
-from av_tracking.separation.gallery import DIMENSIONS, MAX_PRINTS, NEVER, Evidence, Gallery
-from av_tracking.separation.grouping import UNBROKEN
-from av_tracking.separation.voice_prints import load_prints, save_prints
+from av_tracking.separation.identity.gallery import DIMENSIONS, MAX_PRINTS, NEVER, Evidence, Gallery
+from av_tracking.separation.identity.grouping import UNBROKEN
+from av_tracking.separation.identity.voice_prints import load_prints, save_prints
 
 THRESHOLD = 0.65
 

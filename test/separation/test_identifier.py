@@ -8,9 +8,9 @@ import pytest
 from support.conversations import RATE, converse, run, track
 
 from av_tracking.model.errors import InputError
-from av_tracking.model.identities import IdentityLedger
 from av_tracking.model.tracks import TrackSet, Voice
-from av_tracking.separation.identifier import VoiceIdentifier, unavailable
+from av_tracking.recordings.identities import IdentityLedger
+from av_tracking.separation.identity.identifier import VoiceIdentifier, unavailable
 from av_tracking.separation.settings import VoiceIdentifierSettings
 
 MISSING = unavailable(VoiceIdentifierSettings())

@@ -19,11 +19,12 @@ from av_tracking.tracking.filter import ALREADY_THERE, PLACE_RATE
 from av_tracking.tracking.glmb import GlmbFilter
 from av_tracking.tracking.hypotheses import associate, contested
 from av_tracking.tracking.look import HEIGHT_SPAN
-from av_tracking.tracking.mixture import EXACT
+from av_tracking.tracking.mixture import Reduction
 from av_tracking.tracking.motion import AXIS_SHARES, Gait
 from av_tracking.tracking.pmbm import PmbmFilter
 from av_tracking.tracking.settings import TrackerSettings
 
+EXACT = Reduction(gate=1e9, floor=1e-300, odds=1e-100, merge=0.0, recycling=0.0, patience=np.inf)
 GAIT = Gait(speed=0.6, relaxation=1.5)
 STEP, LIFETIME, REACH = 0.25, 2.0, 4.0
 VIEW = FieldOfView(range=(0.0, REACH))

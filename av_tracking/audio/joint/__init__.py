@@ -1,1 +1,1 @@
-"""What the localizers that give positions from all arrays together have in common."""
+"""Localizers that give positions, from all arrays together."""

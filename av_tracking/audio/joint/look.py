@@ -3,9 +3,10 @@
 import numpy as np
 
 from av_tracking.audio.frontend import RATE
-from av_tracking.audio.joint.search import FRAME, WAVENUMBERS, steering
+from av_tracking.audio.joint.search import FRAME, WAVENUMBERS
 from av_tracking.audio.microphones import MicrophoneMonitor
 from av_tracking.audio.stft import InverseStft, Stft
+from av_tracking.audio.waves import steering
 from av_tracking.model.geometry import Array
 from av_tracking.model.health import Health
 from av_tracking.model.rig import MicrophoneArray

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from av_tracking.audio.joint.layout import Layout
-from av_tracking.audio.joint.search import WAVENUMBERS, RegionSearch, diffuse_coherence, steering
+from av_tracking.audio.joint.search import WAVENUMBERS, RegionSearch
+from av_tracking.audio.waves import diffuse_coherence, steering
 from av_tracking.model.geometry import Array
 
 
@@ -57,6 +58,6 @@ def _share(in_phase: Array) -> Array:
 
 def _without_echoes(cross_spectra: Array, layout: Layout) -> Array:
     """Less the diffuse field, which to a small array looks like a source overhead."""
-    diffuse = diffuse_coherence(WAVENUMBERS, layout)
+    diffuse = diffuse_coherence(WAVENUMBERS, layout.lengths)
     level = (cross_spectra.real * diffuse).sum(axis=0) / ((diffuse**2).sum(axis=0) + 1)
     return cross_spectra - np.maximum(level, 0) * diffuse

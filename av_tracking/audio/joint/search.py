@@ -5,10 +5,11 @@ from scipy import fft
 
 from av_tracking.audio.frontend import RATE
 from av_tracking.audio.joint.layout import Layout
+from av_tracking.audio.waves import bin_wavenumbers
 from av_tracking.model.geometry import SPEED_OF_SOUND, Array
 
 FRAME = 512  # samples
-WAVENUMBERS = (2 * np.pi * fft.rfftfreq(FRAME, 1 / RATE) / SPEED_OF_SOUND).astype(np.float32)
+WAVENUMBERS = bin_wavenumbers(FRAME)
 
 _OVERSAMPLING = 4  # of the correlations, which gives path differences to 5 mm
 _LAGS = FRAME * _OVERSAMPLING
@@ -51,14 +52,3 @@ class RegionSearch:
         """Where each point's (n, p) values are in the flattened correlations."""
         lags = np.rint(self.layout.paths(points) * (RATE * _OVERSAMPLING / SPEED_OF_SOUND))
         return lags.astype(np.intp) % _LAGS + _LAGS * np.arange(lags.shape[1])
-
-
-def steering(wavenumbers: Array, paths: Array) -> Array:
-    """exp(jk path), which undoes a path difference; NumPy's complex exp is several times slower."""
-    phases = wavenumbers * paths
-    return np.cos(phases) + 1j * np.sin(phases)
-
-
-def diffuse_coherence(wavenumbers: Array, layout: Layout) -> Array:
-    """The coherence (p, bins) of each pair in reverberation that comes from all sides."""
-    return np.sinc(wavenumbers * layout.lengths[:, None] / np.pi).astype(np.float32)

@@ -18,7 +18,8 @@ from scipy.special import digamma, i0e, softmax, zeta
 
 from av_tracking.audio.joint.layout import Layout
 from av_tracking.audio.joint.peeling import peel
-from av_tracking.audio.joint.search import WAVENUMBERS, RegionSearch, diffuse_coherence, steering
+from av_tracking.audio.joint.search import WAVENUMBERS, RegionSearch
+from av_tracking.audio.waves import diffuse_coherence, steering
 from av_tracking.model.geometry import Array
 
 _ALPHA = 0.1  # of the Dirichlet prior (7); this and the next two are from Table II
@@ -121,7 +122,9 @@ class Mixture:
         self._used = self._members @ np.abs(observations.phasors) > 0
         self.positions, self._covariances = positions, np.zeros((len(positions), 3, 3))
         self.concentration = _CONCENTRATIONS[0]
-        echoes = _DIFFUSE_CONCENTRATION * diffuse_coherence(observations.wavenumbers, layout)
+        echoes = _DIFFUSE_CONCENTRATION * diffuse_coherence(
+            observations.wavenumbers, layout.lengths
+        )
         self._outliers = echoes * observations.phasors.real - echoes**2 / 4  # log I0(x) ~ x^2 / 4
         centres = self._members @ layout.microphones[layout.pairs].mean(axis=1) / sizes
         self._relations = Relations(centres, 1 + len(positions))

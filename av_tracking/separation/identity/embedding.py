@@ -9,7 +9,7 @@ from torch.nn import functional
 
 from av_tracking.model.errors import InputError
 from av_tracking.model.geometry import Array
-from av_tracking.separation.filterbank import STEP, log_mel_energies
+from av_tracking.separation.identity.filterbank import STEP, log_mel_energies
 
 _DENSE_BLOCKS = ((12, 1), (24, 2), (16, 2))  # layers and dilation
 _SEGMENT = 100  # frames that share a local context

@@ -13,12 +13,12 @@ from av_tracking.model.errors import InputError
 from av_tracking.model.stage import Stage
 from av_tracking.model.tracks import ActiveVoice, Identity, TrackSet, Voice
 from av_tracking.model.weights import VOICE
-from av_tracking.separation.gallery import NEVER, Gallery
-from av_tracking.separation.overlaps import Overlaps
+from av_tracking.separation.identity.gallery import NEVER, Gallery
+from av_tracking.separation.identity.overlaps import Overlaps
+from av_tracking.separation.identity.slots import Aligner, Slot
+from av_tracking.separation.identity.stretches import Listener, Stretch
+from av_tracking.separation.identity.voice_prints import load_prints, save_prints
 from av_tracking.separation.settings import VoiceIdentifierSettings
-from av_tracking.separation.slots import Aligner, Slot
-from av_tracking.separation.stretches import Listener, Stretch
-from av_tracking.separation.voice_prints import load_prints, save_prints
 
 _REVISABLE = 64  # stretches whose person may still change: some two minutes of speech
 _SURE_RUN = 3  # stretches without a break, after which only one in so many is embedded
@@ -55,7 +55,7 @@ class VoiceIdentifier(Stage[VoiceIdentifierSettings, Voice | TrackSet, Identity]
         super().__init__(settings)
         if reason := unavailable(settings):
             raise InputError(reason)
-        from av_tracking.separation.embedding import CamPlusPlus
+        from av_tracking.separation.identity.embedding import CamPlusPlus
 
         self._file = Path(settings.voice_prints).expanduser() if settings.voice_prints else None
         self._gallery = Gallery(load_prints(self._file) if self._file else [], first_person)

@@ -6,9 +6,9 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from av_tracking.model.geometry import Array
-from av_tracking.separation.gallery import Evidence
-from av_tracking.separation.grouping import UNBROKEN
-from av_tracking.separation.slots import SLOT, Slot
+from av_tracking.separation.identity.gallery import Evidence
+from av_tracking.separation.identity.grouping import UNBROKEN
+from av_tracking.separation.identity.slots import SLOT, Slot
 
 _FIRST_LOOK = 12  # slots of speech, 0.8 s, after which a new turn gets its first identity
 _SHORTEST = 5  # slots of speech that are worth an embedding

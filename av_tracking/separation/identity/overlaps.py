@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from itertools import combinations, product
 
 from av_tracking.model.tracks import TrackSet
-from av_tracking.separation.stretches import Stretch
+from av_tracking.separation.identity.stretches import Stretch
 
 _LONG = 1.2  # seconds; well over the time that a seat just left is still marked as speaking
 _SHORT = 0.5  # seconds for which the mark outlasts a voice

@@ -8,7 +8,7 @@ from zipfile import BadZipFile
 import numpy as np
 
 from av_tracking.model.errors import InputError
-from av_tracking.separation.gallery import DIMENSIONS, Evidence
+from av_tracking.separation.identity.gallery import DIMENSIONS, Evidence
 
 
 def load_prints(path: Path) -> list[Evidence]:

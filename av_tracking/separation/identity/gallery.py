@@ -9,7 +9,7 @@ import numpy as np
 
 from av_tracking.model.geometry import Array
 from av_tracking.model.tracks import UNKNOWN_PERSON
-from av_tracking.separation.grouping import Table, group
+from av_tracking.separation.identity.grouping import Table, group
 
 DIMENSIONS = 192  # of an embedding
 MAX_PRINTS = 128

@@ -1,0 +1,1 @@
+"""Which person each track is, by the sound of their voice."""
