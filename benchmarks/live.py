@@ -40,6 +40,7 @@ from av_tracking.recordings.rig_file import load_rig
 LAP = 20  # seconds of the scene
 FRAME_RATE = 30  # Hz, as cameras send; at full speed, skipped images would only slow the player
 WARM_UP = 5.0  # seconds of input that are left out of the figures
+STOLEN = 0.05  # of a core; a second in which the host takes less counts as whole
 SAMPLES = 6  # of memory, over the run
 
 
@@ -118,31 +119,51 @@ def running(folder: Path, settings: list[str], seconds: float, rate: float) -> I
 def cost(run: Run) -> None:
     received: dict[str, list[tuple[float, float]]] = defaultdict(list)
 
-    def note(name: str, message) -> None:
-        received[name].append((layouts.seconds(message.header.stamp), time.monotonic()))
+    def note(name: str, stamp: float) -> None:
+        received[name].append((stamp, time.monotonic()))
 
-    run.player.listen(messages.TRACKS, lambda tracks: note("tracks", tracks), shed=False)
-    run.player.listen(messages.MEASUREMENTS, lambda scan: note(scan.sensor, scan), shed=False)
+    def note_scan(scan) -> None:
+        note(scan.sensor, layouts.seconds(scan.header.stamp))
+
+    run.player.listen_to_stamps(messages.TRACKS, lambda stamp: note("tracks", stamp))
+    run.player.listen(messages.MEASUREMENTS, note_scan, shed=False)
     next(run.played)
-    before = {name: node.cpu_seconds() for name, node in run.nodes.items()}
-    stamps, walls = np.transpose([(run.player.time, time.monotonic()) for _ in run.played])
+    sent, meters = [], []
+    for played in run.played:
+        sent.append((run.player.time, time.monotonic()))
+        if played >= len(meters):
+            spent = (node.cpu_seconds() for node in run.nodes.values())
+            meters.append((time.monotonic(), stolen_seconds(), *spent))
+    stamps, walls = np.transpose(sent)
+    edges, steps = np.array(meters)[:, 0], np.diff(meters, axis=0)
+    seconds, stolen, loads = steps[:, 0], steps[:, 1], steps[:, 2:]
+    whole = stolen < STOLEN * seconds
+    print(f"{run.seconds:.0f} s took {np.ptp(walls):.1f} s. In {whole.sum()} of them the machine")
+    print(f"had its whole cores; in the rest its host took {stolen[~whole].sum():.1f} CPU s.")
 
-    print(f"{'node':24}  cores  RSS MB  PSS MB  threads  not of DDS")
+    print(f"{'node':24}  cores  if whole  RSS MB  PSS MB  threads  not of DDS")
     rows = []
-    for name, node in run.nodes.items():
-        share, threads = (node.cpu_seconds() - before[name]) / run.seconds, node.threads()
+    for (name, node), load in zip(run.nodes.items(), loads.T, strict=True):
+        shares = load.sum() / seconds.sum(), load @ whole / (seconds @ whole)
+        threads = node.threads()
         own = sum(not thread.startswith("dds") for thread in threads)
-        rows.append((name, share, node.megabytes(), node.megabytes("Pss"), len(threads), own))
+        rows.append((name, *shares, node.megabytes(), node.megabytes("Pss"), len(threads), own))
     for row in [*rows, ("all", *np.sum([row[1:] for row in rows], axis=0))]:
-        print("{:24} {:6.3f} {:7.0f} {:7.0f} {:8.0f} {:11.0f}".format(*row))
+        print("{:24} {:6.3f} {:9.3f} {:7.0f} {:7.0f} {:8.0f} {:11.0f}".format(*row))
 
-    print(f"{run.seconds:.0f} s took {np.ptp(walls):.1f} s. From last sample to subscriber, ms:")
-    print(f"{'output':24}  count  median  99th percentile")
+    print(f"{'ms from last sample to':24}  count  median  99th percentile  if whole")
     for name, pairs in received.items():
-        of, at = np.transpose([pair for pair in pairs if pair[0] >= stamps[0]])
-        latencies = at - np.interp(of, np.maximum.accumulate(stamps), walls)
-        median, high = 1000 * np.percentile(latencies, [50, 99])
-        print(f"{name:24} {len(of):6} {median:7.0f} {high:16.0f}")
+        of, at = np.transpose([pair for pair in pairs if edges[0] < pair[1] < edges[-1]])
+        latencies = 1000 * (at - np.interp(of, np.maximum.accumulate(stamps), walls))
+        median, high = np.percentile(latencies, [50, 99])
+        undisturbed = latencies[whole[np.searchsorted(edges, at) - 1]]
+        clear = np.percentile(undisturbed, 99) if len(undisturbed) else np.nan
+        print(f"{name:24} {len(of):6} {median:7.0f} {high:16.0f} {clear:9.0f}")
+
+
+def stolen_seconds() -> float:
+    """For how long a virtual machine's cores have been ready to run, but its host ran others."""
+    return int(Path("/proc/stat").read_text().split()[8]) / os.sysconf("SC_CLK_TCK")
 
 
 def memory(run: Run) -> None:

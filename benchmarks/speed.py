@@ -32,6 +32,7 @@ MINUTE = 60.0
 LOOK = 8  # frames
 PERIOD, NOISE, DETECTION, FALSE_ALARMS = 0.1, 0.05, 0.95, 10  # s, m, probability, in a scan
 ROOM = np.array([[-5.5, -5.5, -0.5], [5.5, 5.5, 1.0]])  # m
+ROUNDS = 15  # of ours and theirs in turn, as one of ours is over in 15 ms
 SCANS, WARM_UP = 60, 10
 
 
@@ -105,7 +106,8 @@ def srp(speech):
     """SRP-PHAT maps of 128 ms looks, on 72 azimuths and the bins from 300 to 4000 Hz."""
     from pyroomacoustics.doa import SRP
 
-    size, bins, azimuths = 512, np.arange(10, 129), np.radians(np.arange(0, 360, 5))
+    size, band, azimuths = 512, slice(10, 129), np.radians(np.arange(0, 360, 5))
+    bins = np.r_[band]
     scene = load_scene("meeting", seed=1, duration=10, speech=speech)
     microphones = scene.rig.sensors["array"].microphones
     audio = np.vstack([each.samples for each in readings(scene) if isinstance(each, AudioBlock)])
@@ -118,7 +120,7 @@ def srp(speech):
         our_peaks, their_peaks = [], []
 
         def our_step(look, pooled=pooled, peaks=our_peaks):
-            power = ours(phase_transform(look[:, bins].swapaxes(0, 1))).sum(axis=0)
+            power = ours(phase_transform(look[:, band].swapaxes(0, 1))).sum(axis=0)
             peaks.extend(power.reshape(-1, pooled, len(azimuths)).sum(axis=1).argmax(axis=1))
 
         def their_step(look, pooled=pooled, peaks=their_peaks):
@@ -126,7 +128,11 @@ def srp(speech):
                 theirs.locate_sources(part.T, freq_bins=bins)
                 peaks.append(theirs.grid.values.argmax())
 
-        fast, slow = (1000 * np.median(timed(step, looks)) for step in (our_step, their_step))
+        rounds = [
+            [np.median(timed(step, looks)) for step in (our_step, their_step)]
+            for _ in range(ROUNDS if pooled > 1 else 1)
+        ]
+        fast, slow = 1000 * np.median(rounds, axis=0)
         same = np.mean(np.equal(our_peaks, their_peaks))
         row(pooled, f"{fast:.2f}", f"{slow:.1f}", round(slow / fast), f"{same:.0%}")
 

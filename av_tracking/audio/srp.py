@@ -44,8 +44,8 @@ class SteeredPower:
         self.responses: Array = np.exp(1j * phases.astype(np.float32))
         # BLAS multiplies small real matrices twice as fast as complex ones. As real vectors, a
         # response gives a beam's real part, and j times it the imaginary part.
-        both = np.stack([self.responses, 1j * self.responses], axis=2).view(np.float32)
-        self._parts = both.reshape(len(both), -1, both.shape[-1]).swapaxes(1, 2).copy()
+        both = np.stack([self.responses, 1j * self.responses]).view(np.float32)
+        self._parts = both.swapaxes(2, 3).copy()
 
     def __call__(self, phases: Array, where: Any = ...) -> Array:
         """Unit spectra (bins, frames, microphones) to power (bins, frames, candidates).
@@ -53,10 +53,10 @@ class SteeredPower:
         ``where`` indexes the bins and frames that are wanted.
         """
         phases = np.ascontiguousarray(phases, np.complex64)
-        beams = (phases.view(np.float32) @ self._parts[: len(phases)]).view(np.complex64)
-        power = np.abs(beams[where])
-        power *= power
-        return power
+        parts = phases.view(np.float32) @ self._parts[:, : len(phases)]
+        parts *= parts
+        parts[0] += parts[1]
+        return parts[0][where]
 
 
 class SrpVoter(Voter):

@@ -112,6 +112,15 @@ class BaseNode(Node):
         """Listen to a state, such as TF: none of it is urgent, and none may be lost."""
         self.listen(topic, receive, urgent=False, shed=False)
 
+    def listen_to_stamps(self, topic: Topic, receive: Callable[[float], None]) -> None:
+        """``receive`` gets the stamp of every message, none of which is decoded."""
+
+        def note(stamp: float) -> bool:
+            receive(stamp)
+            return False
+
+        self.listen(topic, lambda _: None, shed=False, wanted=note)
+
     def listen_to_sensor(
         self,
         sensor: Sensor,

@@ -73,14 +73,11 @@ class Escort:
         ]
 
     def _watch(self, topic: Topic, lag: _Lag) -> None:
-        self._player.listen(topic, lambda message: self._note(lag, message), shed=False)
-
-    def _note(self, lag: _Lag, message: Any) -> None:
-        self._reached[lag] = layouts.seconds(message.header.stamp)
+        self._player.listen_to_stamps(topic, lambda stamp: self._reached.update({lag: stamp}))
 
     def _note_scan(self, message: Any) -> None:
         if lag := self._scan_lags.get(message.sensor):
-            self._note(lag, message)
+            self._reached[lag] = layouts.seconds(message.header.stamp)
 
     def _note_running(self, message: Any) -> None:
         self._absent -= {status.name for status in message.status}

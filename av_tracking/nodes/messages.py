@@ -54,7 +54,8 @@ def make(type_name: str, /, **fields: Any) -> Any:
     """
     for name in _sequences(type_name):
         if isinstance(values := fields.get(name), np.ndarray):
-            fields[name] = array.array(values.dtype.char, values.tobytes())
+            fields[name] = array.array(values.dtype.char)
+            fields[name].frombytes(values.ravel().view(np.uint8).data)
     return message_class(type_name)(**fields)
 
 

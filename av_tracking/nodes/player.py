@@ -109,7 +109,7 @@ class PlayerNode(BaseNode):
         if not due > time.monotonic() - SLIP or self.time < played:
             due = time.monotonic()
         self._schedule = (self.time, due)
-        session.executor.spin_once(timeout_sec=0)
+        session.serve(timeout=0)
         session.wait(lambda: False, due - time.monotonic())
 
 

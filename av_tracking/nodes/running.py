@@ -1,6 +1,7 @@
 """The life of a process: start ROS, run until Ctrl-C, finish, and exit without a traceback."""
 
 import gc
+import math
 import signal
 import sys
 import time
@@ -14,7 +15,7 @@ from rclpy.signals import SignalHandlerOptions
 
 from av_tracking.model.errors import InputError
 from av_tracking.model.heap import keep_heap
-from av_tracking.nodes.base import BaseNode
+from av_tracking.nodes.base import TICK, BaseNode
 from av_tracking.nodes.waiting import wait_for_input
 
 N = TypeVar("N", bound=BaseNode)
@@ -47,16 +48,18 @@ class Session:
         # rclpy's first log line takes a tenth of a second, which is best spent now.
         self.nodes[-1].get_logger().info("running; stop with Ctrl-C")
         gc.freeze()  # or every full collection would walk all that was imported, as input waits
+        self.wait(lambda: False, math.inf)
+
+    def serve(self, timeout: float) -> None:
+        """Do the next thing that there is to do, waiting at most ``timeout`` seconds for one."""
         # A sound card wakes its node by a guard condition, which only the executor may wait for.
-        guarded = any(True for node in self.nodes for _ in node.guards)
-        while not self.stopping:  # every node's tick ends a wait
-            if guarded:
-                self.executor.spin_once()
-            elif woken := wait_for_input(self.nodes):
-                for node in woken:
-                    node.poll()
-            else:
-                self.executor.spin_once(timeout_sec=0)
+        if any(True for node in self.nodes for _ in node.guards):
+            self.executor.spin_once(timeout_sec=timeout)
+        elif (woken := wait_for_input(self.nodes, timeout)) is None:
+            self.executor.spin_once(timeout_sec=0)
+        else:
+            for node in woken:
+                node.poll()
 
     def wait(self, condition: Callable[[], bool], timeout: float) -> bool:
         """Spin until ``condition`` holds, for at most ``timeout`` seconds; say whether it does."""
@@ -64,7 +67,7 @@ class Session:
         while not condition():
             if self.stopping or (remaining := deadline - time.monotonic()) <= 0:
                 return False
-            self.executor.spin_once(timeout_sec=remaining)
+            self.serve(min(remaining, TICK))
         return True
 
 

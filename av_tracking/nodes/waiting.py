@@ -6,14 +6,11 @@ from rclpy.impl.implementation_singleton import rclpy_implementation
 
 from av_tracking.nodes.base import BaseNode
 
-_FOREVER = -1
 
+def wait_for_input(nodes: Sequence[BaseNode], timeout: float) -> list[BaseNode] | None:
+    """The nodes that have urgent input, as soon as any has, or else after ``timeout`` seconds.
 
-def wait_for_input(nodes: Sequence[BaseNode]) -> list[BaseNode]:
-    """Sleep until something is to be done, and return the nodes that have urgent input.
-
-    None are returned if a timer, a service or another subscription is ready: those are the
-    executor's.
+    None says that a timer, a service or another subscription is ready: those are the executor's.
     """
     ours = {each.subscription: node for node in nodes for each in node.inputs}
     every = (subscription for node in nodes for subscription in node.subscriptions)
@@ -28,9 +25,9 @@ def wait_for_input(nodes: Sequence[BaseNode]) -> list[BaseNode]:
         wait_set.add_timer(timer)
     for service in services:
         wait_set.add_service(service)
-    wait_set.wait(_FOREVER)
+    wait_set.wait(max(round(timeout * 1e9), 0))
     if wait_set.get_ready_entities("timer") or wait_set.get_ready_entities("service"):
-        return []
+        return None
     ready = wait_set.get_ready_entities("subscription")
     woken = {ours.get(each) for each in subscriptions if each.handle.pointer in ready}
-    return [] if None in woken else [node for node in nodes if node in woken]
+    return None if None in woken else [node for node in nodes if node in woken]

@@ -6,6 +6,7 @@ memory only decides which echoes belong together, and whether still ones are a p
 
 from __future__ import annotations
 
+import math
 from collections import deque
 from dataclasses import dataclass
 
@@ -15,6 +16,7 @@ from av_tracking.model.geometry import Array
 from av_tracking.radar.echoes import Echoes
 
 TORSO = 0.17  # m, standard deviation of a body's echoes along either level axis
+TORSO_SCATTER = TORSO**2 * np.eye(2)
 STRAY_SCATTER = 0.7  # of a torso's, added by stray echoes and lag rather than by arms
 HIPS_FALLOFF = 0.07  # m above the hips that halve an echo's weight, on a body twice as scattered
 CENTRE_DEVIATION = 0.05  # m that remain however many echoes there are
@@ -92,11 +94,11 @@ class Body:
     @property
     def gesture(self) -> float:
         """Metres by which its limbs have lately widened it, as a standard deviation."""
-        return float(np.sqrt(max(0, np.trace(self._limbs))))
+        return math.sqrt(max(0, self._limbs[0, 0] + self._limbs[1, 1]))
 
     @property
     def speed(self) -> float:
-        return float(np.hypot(*self.velocity))
+        return math.hypot(*self.velocity.tolist())
 
     def predict(self, time: float, seconds: float) -> None:
         """Go on to the scan at ``time``, which stands for ``seconds`` even if it follows a gap."""
@@ -117,21 +119,21 @@ class Body:
 
     def observe(self, echoes: Echoes, weights: Array) -> None:
         """Take this scan's echoes, with how surely each is of the torso."""
-        own = echoes if echoes.familiar.all() else echoes[~echoes.familiar]
-        self._window.append((self._time, own.at_most(WINDOW_POINTS).points))
+        own = echoes.points if echoes.familiar.all() else echoes.points[~echoes.familiar]
+        self._window.append((self._time, own[:: math.ceil(len(own) / WINDOW_POINTS)]))
         heights = np.sort(np.concatenate([points[:, 2] for _, points in self._window]))
         level, spread = self._centre(echoes.points, weights, hips=heights[len(heights) // 4])
-        self._correct(level, np.trace(spread) / 2)
+        self._correct(level, (spread[0, 0] + spread[1, 1]) / 2)
         self.seen, self.unseen = self.seen + self._step, 0.0
         self.strength += self._blend(WINDOW) * (len(echoes) - self.strength)
         shares = weights / weights.sum()
         self._note_motion(echoes, shares)
         height, variance = _mouth_height(heights)
-        covariance = np.diag([0, 0, variance])
-        covariance[:2, :2] = spread
+        covariance = np.zeros((3, 3))
+        covariance[:2, :2], covariance[2, 2] = spread, variance
         self.sighting = Sighting(
-            centre=np.append(level, shares @ echoes.points[:, 2]),
-            mouth=np.append(level, height),
+            centre=np.array([*level.tolist(), shares @ echoes.points[:, 2]]),
+            mouth=np.array([*level.tolist(), height]),
             covariance=covariance,
             range_rate=_range_rate(echoes.doppler, shares),
             speed=float(shares @ echoes.speeds),
@@ -140,13 +142,16 @@ class Body:
 
     def shape(self) -> Array:
         """Its latest echoes (n, 3), moved along with it to where they would be now."""
-        drift = np.append(self.velocity, 0)
-        moved = [points + (self._time - time) * drift for time, points in self._window]
-        return np.concatenate(moved or [np.empty((0, 3))])
+        if not self._window:
+            return np.empty((0, 3))
+        times, scans = zip(*self._window, strict=True)
+        shape, ages = np.concatenate(scans), self._time - np.array(times)
+        shape[:, :2] += ages.repeat(list(map(len, scans)))[:, None] * self.velocity
+        return shape
 
     def divide(self, first: Array, second: Array) -> Body:
         """Move to the nearer of two places, and return a new body at the other."""
-        near, far = sorted((first, second), key=lambda place: np.hypot(*(place - self.position)))
+        near, far = sorted((first, second), key=lambda place: math.dist(place, self.position))
         other = Body(self._time, far)
         other.velocity, other.strength = self.velocity, self.strength / 2
         self.position = self._origin = near
@@ -168,10 +173,10 @@ class Body:
         """
         level = points[:, :2]
         offsets = level - self.position
-        scatter = offsets.T @ offsets / len(level) - TORSO**2 * np.eye(2)
+        scatter = offsets.T @ offsets / len(level) - TORSO_SCATTER
         self._limbs += min(self._blend(SHAPE_MEMORY), 0.2) * (scatter - self._limbs)
-        spreads, axes = np.linalg.eigh(self._limbs)
-        spreads = spreads.clip(min=0)
+        spreads, axes = principal_axes(self._limbs)
+        spreads = np.maximum(spreads, 0)
         reaching = max(0, spreads[1] / TORSO**2 - STRAY_SCATTER)
         raised = np.maximum(0, points[:, 2] - hips) / HIPS_FALLOFF
         weights = weights / (1 + reaching * raised**2)
@@ -184,7 +189,7 @@ class Body:
         surprise = centre - self.position
         self.position = self.position + gain[0] * surprise
         self.velocity = self.velocity + gain[1] * surprise
-        self._covariance = self._covariance - np.outer(gain, self._covariance[0])
+        self._covariance = self._covariance - gain[:, None] * self._covariance[0]
 
     def _note_motion(self, echoes: Echoes, shares: Array) -> None:
         """Furniture seems to walk as it flickers or the radar turns unannounced.
@@ -192,23 +197,35 @@ class Body:
         So a stride counts only if the body is seen steadily, and has Doppler where there is any.
         """
         moving = echoes.moving
-        self.stirring = bool(moving.sum() >= 2 and shares[moving].sum() >= STIRRING_SHARE)
+        self.stirring = bool(np.count_nonzero(moving) >= 2 and shares @ moving >= STIRRING_SHARE)
         self._stirred += self._step * self.stirring
-        self.roamed = max(self.roamed, np.hypot(*(self.position - self._birthplace)))
-        strode = np.hypot(*(self.position - self._origin)) >= WALKED + 2 * self.gesture
+        self.roamed = max(self.roamed, math.dist(self.position, self._birthplace))
+        strode = math.dist(self.position, self._origin) >= WALKED + 2 * self.gesture
         lately = min(self._time - self._born, WINDOW)
         strode &= len(self._window) >= max(STEADY_SCANS, STEADY_SHARE * lately / (self._step or 1))
-        strode &= self.stirring or np.isnan(echoes.speeds).all()
+        strode = strode and (self.stirring or bool(np.isnan(echoes.speeds).all()))
         if strode:
             self._walked, self._origin = True, self.position
         if self.stirring or strode:
             self._last_motion = self._time
 
 
+def principal_axes(scatter: Array) -> tuple[Array, Array]:
+    """What ``np.linalg.eigh`` gives of a symmetric (2, 2), at a fraction of its overhead."""
+    (xx, xy), (_, yy) = scatter.tolist()
+    middle, radius = (xx + yy) / 2, math.hypot((xx - yy) / 2, xy)
+    angle = math.atan2(2 * xy, xx - yy) / 2
+    cos, sin = math.cos(angle), math.sin(angle)
+    return np.array([middle - radius, middle + radius]), np.array([[-sin, cos], [cos, sin]])
+
+
 def _mouth_height(heights: Array) -> tuple[float, float]:
     """With its variance. Echoes spread evenly up to the mouth end sqrt(3) deviations up."""
-    rise = np.clip(np.sqrt(3) * heights.std(), *MOUTH_RISE)
-    return float(heights.mean() + rise), HEIGHT_DEVIATION**2 + MOUTH_RISE[1] ** 2 / len(heights)
+    count = len(heights)
+    mean = float(heights.sum()) / count
+    deviation = math.sqrt(max(heights @ heights / count - mean**2, 0))
+    rise = min(max(math.sqrt(3) * deviation, MOUTH_RISE[0]), MOUTH_RISE[1])
+    return mean + rise, HEIGHT_DEVIATION**2 + MOUTH_RISE[1] ** 2 / count
 
 
 def _range_rate(doppler: Array, shares: Array) -> tuple[float, float]:

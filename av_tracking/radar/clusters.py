@@ -1,13 +1,13 @@
 """Which echoes are one person: birth, assignment, splitting and merging of bodies."""
 
+import math
 from itertools import combinations
 
 import numpy as np
-from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
 from av_tracking.model.geometry import Array
-from av_tracking.radar.body import TORSO, Body
+from av_tracking.radar.body import TORSO, Body, principal_axes
 from av_tracking.radar.echoes import Echoes
 
 REACH = 0.95  # m from a body within which echoes may be its limbs, and so found no new body
@@ -36,7 +36,7 @@ def found_bodies(time: float, echoes: Echoes, bodies: list[Body]) -> list[Body]:
         level = level[(cdist(level, positions(bodies)) > reaches).all(axis=1)]
     if len(level) < BIRTH_ECHOES:
         return []
-    density = KDTree(level).query_ball_point(level, CORE, return_length=True)
+    density = (cdist(level, level) <= CORE).sum(axis=1)
     born: list[Body] = []
     while density.max() >= BIRTH_ECHOES and len(bodies) + len(born) < MAX_BODIES:
         peak = level[density.argmax()]
@@ -55,7 +55,7 @@ def share_echoes(echoes: Echoes, bodies: list[Body]) -> None:
         return
     level, expected = echoes.points[:, :2], positions(bodies)
     stiffness = np.array([TORSO**2 / body.uncertainty for body in bodies])[:, None]
-    trust = np.select([echoes.moving, echoes.familiar], [1.0, FAMILIAR_WEIGHT], STILL_WEIGHT)
+    trust = np.where(echoes.moving, 1.0, np.where(echoes.familiar, FAMILIAR_WEIGHT, STILL_WEIGHT))
     centres, masses = expected, np.array([1 + body.strength for body in bodies])
     for _ in range(3):
         distances = cdist(centres, level)
@@ -69,16 +69,16 @@ def share_echoes(echoes: Echoes, bodies: list[Body]) -> None:
     for body, own, weight, distance in zip(
         bodies, belonging > 0.5, weights, distances, strict=True
     ):
-        if (distance[own] <= CORE).sum() >= SIGHTING_ECHOES:
+        if np.count_nonzero(distance[own] <= CORE) >= SIGHTING_ECHOES:
             body.observe(echoes[own], weight[own])
 
 
 def regrouped(bodies: list[Body], seconds: float) -> list[Body]:
     """The bodies, less those that are part of another, and with those that are two divided."""
     parts: set[Body] = set()
-    apart = cdist(positions(bodies), positions(bodies))
-    for (i, first), (j, second) in combinations(enumerate(bodies), 2):
-        if apart[i, j] < REACH and not {first, second} & parts and _one_person(first, second):
+    for first, second in combinations(bodies, 2):
+        near = math.dist(first.position, second.position) < REACH
+        if near and not {first, second} & parts and _one_person(first, second):
             parts.add(min(second, first, key=lambda body: (body.established, body.strength)))
     kept = [body for body in bodies if body not in parts]
     for body in kept[:]:
@@ -98,8 +98,8 @@ def positions(bodies: list[Body]) -> Array:
 
 def _one_person(first: Body, second: Body) -> bool:
     """Two that have each walked are two, unless they coincide. Others must look like two."""
-    if np.hypot(*(first.position - second.position)) < NEAREST:
-        return np.hypot(*(first.velocity - second.velocity)) < PASSING
+    if math.dist(first.position, second.position) < NEAREST:
+        return math.dist(first.velocity, second.velocity) < PASSING
     shapes = first.shape(), second.shape()
     if min(first.roamed, second.roamed) > ARRIVED or min(map(len, shapes)) < 4 * SPLIT_ECHOES:
         return False
@@ -114,8 +114,8 @@ def _two_people(points: Array, strictness: float = 1.0) -> tuple[Array, Array] |
     """
     if len(points) < 4 * SPLIT_ECHOES:
         return None
-    offsets = points[:, :2] - points[:, :2].mean(axis=0)
-    spreads, axes = np.linalg.eigh(offsets.T @ offsets / len(points))
+    offsets = (points - points.sum(axis=0) / len(points))[:, :2]
+    spreads, axes = principal_axes(offsets.T @ offsets / len(points))
     if spreads[1] < (strictness * SPLIT_DISTANCE / 2) ** 2:
         return None
     along = offsets @ axes[:, 1]

@@ -1,5 +1,8 @@
 """What moves, by Doppler: its noise, and the part of it that is the radar's own motion."""
 
+import math
+import statistics
+
 import numpy as np
 
 from av_tracking.model.geometry import Array
@@ -16,15 +19,20 @@ MEMORY = 0.3  # seconds over which votes are averaged
 TRIALS = 32
 MAX_POINTS = 2000
 
+_DRAWS = np.random.default_rng(0).random((TRIALS, 3))
+_DAMPING = 1e-3 * np.eye(3)
+
 
 def compensated(points: Array, doppler: Array, velocity: Array) -> Array:
     """Doppler (n,) as it would be from rest. A still point along u measures -u . v."""
+    if not velocity.any():
+        return doppler
     return doppler + points @ velocity / np.linalg.norm(points, axis=1)
 
 
 def slack(velocity: Array) -> float:
     """Metres per second by which compensation for this velocity can be wrong."""
-    return float(BEARING_ERROR * np.linalg.norm(velocity))
+    return BEARING_ERROR * math.hypot(*velocity.tolist())
 
 
 class DopplerNoise:
@@ -38,14 +46,14 @@ class DopplerNoise:
     def limit(self) -> float:
         """The greatest speed that a still thing shows, in m/s: noise, or a spill of one bin."""
         limit = max(NOISE_MARGIN * self._deviation, 1.5 * self._bin)
-        return float(np.clip(limit, LEAST_STILL_SPEED, STILL_SPEED))
+        return min(max(limit, LEAST_STILL_SPEED), STILL_SPEED)
 
     def update(self, doppler: Array, still_speeds: Array, seconds: float) -> None:
         """Take all of a scan's Doppler, and the compensated speeds of the background in it."""
         self._bin = np.abs(doppler[np.abs(doppler) > 1e-6]).min(initial=self._bin)
-        still_speeds = still_speeds[np.isfinite(still_speeds)]
-        if len(still_speeds):
-            deviation = 1.48 * np.median(np.abs(still_speeds))  # of a Gaussian, despite outliers
+        speeds = np.abs(still_speeds[np.isfinite(still_speeds)]).tolist()
+        if speeds:
+            deviation = 1.48 * statistics.median(speeds)  # of a Gaussian, despite outliers
             self._deviation += seconds / NOISE_MEMORY * (deviation - self._deviation)
 
 
@@ -77,7 +85,7 @@ class DopplerOdometer:
 
 def _consensus(points: Array, doppler: Array) -> Array:
     rays = points / np.linalg.norm(points, axis=1, keepdims=True)
-    samples = np.random.default_rng(0).integers(len(rays), size=(TRIALS, 3))
+    samples = (_DRAWS * len(rays)).astype(int)
     agree = np.abs(_solve(rays[samples], doppler[samples]) @ rays.T + doppler) <= STILL_SPEED
     best = agree[agree.sum(axis=1).argmax()]
     return _solve(rays[best], doppler[best])
@@ -86,4 +94,4 @@ def _consensus(points: Array, doppler: Array) -> Array:
 def _solve(rays: Array, doppler: Array) -> Array:
     """Least squares, damped because rays in one plane say nothing of motion across it."""
     across = np.swapaxes(rays, -1, -2)
-    return -np.linalg.solve(across @ rays + 1e-3 * np.eye(3), across @ doppler[..., None])[..., 0]
+    return -np.linalg.solve(across @ rays + _DAMPING, across @ doppler[..., None])[..., 0]

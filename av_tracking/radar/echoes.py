@@ -25,8 +25,4 @@ class Echoes:
         return len(self.points)
 
     def __getitem__(self, chosen: Array | slice) -> Echoes:
-        return Echoes(*(column[chosen] for column in vars(self).values()))
-
-    def at_most(self, count: int) -> Echoes:
-        """An even selection."""
-        return self[:: -(-len(self) // count) or 1]
+        return Echoes(*[column[chosen] for column in vars(self).values()])

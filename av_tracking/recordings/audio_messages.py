@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -40,8 +41,9 @@ class SampleFormat:
     width: int
     big_endian: bool = False
 
-    @classmethod
-    def parse(cls, name: str) -> "SampleFormat":
+    @staticmethod
+    @lru_cache
+    def parse(name: str) -> "SampleFormat":
         """From GStreamer's names (S16LE, S24_32LE, F32LE) or audio_utils' (signed_16, float)."""
         short = name.lower().replace("unsigned_", "u").replace("signed_", "s")
         short = {"float": "f32", "double": "f64"}.get(short, short.replace("padded_24", "24_32"))
@@ -49,7 +51,7 @@ class SampleFormat:
         if not match:
             raise InputError(f"unknown sample format {name!r}; use e.g. S16LE, S32LE or F32LE")
         sizes = [int(size) for size in match[1][1:].split("_")]
-        return cls(short[0], sizes[0], sizes[-1] // 8, match[2] == "be")
+        return SampleFormat(short[0], sizes[0], sizes[-1] // 8, match[2] == "be")
 
     def decode(self, data: Any, channels: int) -> Array:
         """Interleaved bytes to float32 samples (count, channels) of full scale 1."""

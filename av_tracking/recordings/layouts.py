@@ -4,6 +4,7 @@ Encoders build messages through ``make(type_name, **fields)``, so that rclpy and
 them. They give every field, and numeric arrays as NumPy arrays of the field's own type.
 """
 
+import math
 from collections.abc import Callable, Iterable
 from typing import Any
 
@@ -23,7 +24,7 @@ SCAN = "av_tracking/msg/MeasurementArray"
 TF = "tf2_msgs/msg/TFMessage"
 
 _LIMITS = ("azimuth", "elevation", "range")
-_UNKNOWN_ANGLE = 1e6  # the variance by which ROS marks what is not estimated
+_UNKNOWN_ANGLES = 1e6 * np.eye(6)  # the variance by which ROS marks what is not estimated
 
 
 def seconds(stamp: Any) -> float:
@@ -56,10 +57,11 @@ def _vector(message: Any) -> Array:
 
 
 def _pose(position: Any, rotation: Any) -> Pose:
-    xyz, xyzw = _vector(position), np.array([rotation.x, rotation.y, rotation.z, rotation.w])
-    if not (np.isfinite(xyz).all() and np.isfinite(xyzw).all()):
+    xyz = position.x, position.y, position.z
+    xyzw = rotation.x, rotation.y, rotation.z, rotation.w
+    if not all(map(math.isfinite, xyz + xyzw)):
         raise InputError("its pose holds NaN; check its publisher")
-    return Pose.from_quaternion(xyz, xyzw if np.abs(xyzw).max() > 1e-6 else [0, 0, 0, 1])
+    return Pose.from_quaternion(xyz, xyzw if max(map(abs, xyzw)) > 1e-6 else [0, 0, 0, 1])
 
 
 def _flat(values: Any) -> Array:
@@ -174,7 +176,7 @@ def encode_tracks(make: Make, tracks: TrackSet) -> Any:
 
 def _encode_track(make: Make, track: Track) -> Any:
     def with_angles(block: Array) -> Array:
-        covariance = np.eye(6) * _UNKNOWN_ANGLE
+        covariance = _UNKNOWN_ANGLES.copy()
         covariance[:3, :3] = block
         return covariance.ravel()
 
@@ -216,11 +218,12 @@ def decode_tracks(message: Any) -> TrackSet:
 
 def _decode_track(message: Any) -> Track:
     position, velocity = _vector(message.pose.pose.position), _vector(message.twist.twist.linear)
-    of_position = np.reshape(message.pose.covariance, (6, 6))[:3, :3]
-    of_velocity = np.reshape(message.twist.covariance, (6, 6))[:3, :3]
-    cross = np.reshape(message.position_velocity_covariance, (3, 3))
-    covariance = np.block([[of_position, cross], [cross.T, of_velocity]])
-    if not all(np.isfinite(part).all() for part in (position, velocity, covariance)):
+    covariance = np.empty((6, 6))
+    covariance[:3, :3] = message.pose.covariance.reshape(6, 6)[:3, :3]
+    covariance[3:, 3:] = message.twist.covariance.reshape(6, 6)[:3, :3]
+    covariance[:3, 3:] = message.position_velocity_covariance.reshape(3, 3)
+    covariance[3:, :3] = covariance[:3, 3:].T
+    if not np.isfinite(np.concatenate([position, velocity, covariance], axis=None)).all():
         raise InputError("a track holds NaN; check what publishes the tracks")
     return Track(
         label=message.label,

@@ -1,6 +1,7 @@
 """Which topics a sensor's messages are on, and which types they may have."""
 
 import re
+from functools import lru_cache
 
 from av_tracking.model.rig import Camera, MicrophoneArray, Radar, Sensor
 from av_tracking.recordings import audio_messages, clouds, images
@@ -11,6 +12,7 @@ _LEAVES = {MicrophoneArray: "audio", Camera: "image_raw", Radar: "points"}
 _INFO_TYPES = {MicrophoneArray: audio_messages.INFO, Camera: images.INFO}
 
 
+@lru_cache
 def ros_name(name: str) -> str:
     """A sensor's name, made fit for a node or a topic."""
     word = re.sub(r"[^A-Za-z0-9]+", "_", name).strip("_")[:100]

@@ -11,7 +11,6 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
-from scipy.linalg import expm
 
 from av_tracking.model.geometry import Array
 
@@ -72,13 +71,24 @@ class Transition:
 @lru_cache(maxsize=256)
 def transition(gaits: tuple[Gait, ...], seconds: float, size: int) -> Transition:
     """Motion integrated exactly, so that it does not depend on how often the sensors look."""
+    rates, modes, inverse = _switching(gaits)
+    switches = np.maximum(modes * np.exp(rates * min(seconds, 1e3)) @ inverse, 0)
+    terms = np.array([_discretized(gait, seconds) for gait in gaits]).swapaxes(0, 1)
+    return Transition(switches, *(terms @ _layout(size)).reshape(2, len(gaits), size, size))
+
+
+@lru_cache
+def _switching(gaits: tuple[Gait, ...]) -> tuple[Array, Array, Array]:
+    """Eigenvalues, eigenvectors and their inverse, of the rates at which people change gait.
+
+    They change to the next slower or faster gait, and two are equally likely. Such a chain is
+    reversible, so all three are real.
+    """
     leaving = np.array([1 / gait.duration for gait in gaits])
-    # People change to the next slower or faster gait; two are equally likely.
     neighbours = np.eye(len(gaits), k=1) + np.eye(len(gaits), k=-1)
     rates = leaving[:, None] * neighbours / np.maximum(neighbours.sum(axis=1, keepdims=True), 1)
-    rates -= np.diag(rates.sum(axis=1))
-    matrices, noises = np.stack([_discretized(gait, seconds, size) for gait in gaits], axis=1)
-    return Transition(expm(rates * min(seconds, 1e3)), matrices, noises)
+    values, vectors = np.linalg.eig(rates - np.diag(rates.sum(axis=1)))
+    return values.real, vectors.real, np.linalg.inv(vectors.real)
 
 
 def blended(shares: Array, means: Array, covariances: Array) -> tuple[Array, Array]:
@@ -99,21 +109,27 @@ def widened(means: Array, covariances: Array, size: int) -> tuple[Array, Array]:
     return wide_means, wide_covariances
 
 
-def _discretized(gait: Gait, seconds: float, size: int) -> Array:
-    """The transition matrix and the process noise, (2, size, size)."""
+def _discretized(gait: Gait, seconds: float) -> tuple[list[float], list[float]]:
+    """The terms of the transition matrix and of the process noise, as :func:`_layout` has them."""
     tau, step = gait.relaxation, seconds / gait.relaxation
-    lost = -math.expm1(-step)
+    lost, variance = -math.expm1(-step), gait.speed**2
     # The closed form cancels to nothing over short steps, where its first terms are enough.
     wander = 2 * (step - lost) - lost**2 if step > 1e-3 else step**3 * (2 / 3 - step / 2)
-    variances = (gait.speed * AXIS_SHARES) ** 2
-    matrix, noise = both = np.zeros((2, size, size))
-    position, velocity, bias = np.arange(3), np.arange(3, MOTION_SIZE), np.arange(MOTION_SIZE, size)
-    matrix[position, position] = 1
-    matrix[position, velocity] = tau * lost
-    matrix[velocity, velocity] = 1 - lost
-    matrix[bias, bias] = math.exp(-seconds / BIAS_MEMORY)
-    noise[position, position] = variances * tau**2 * wander
-    noise[position, velocity] = noise[velocity, position] = variances * tau * lost**2
-    noise[velocity, velocity] = variances * lost * (2 - lost)
-    noise[bias, bias] = -math.expm1(-2 * seconds / BIAS_MEMORY)
-    return both
+    shared, kept = variance * tau * lost**2, math.exp(-seconds / BIAS_MEMORY)
+    return (
+        [1, tau * lost, 0, 1 - lost, kept],
+        [variance * tau**2 * wander, shared, shared, variance * lost * (2 - lost), 1 - kept**2],
+    )
+
+
+@lru_cache
+def _layout(size: int) -> Array:
+    """Where five terms go in a transition matrix and in a process noise, (2, 5, size * size).
+
+    The terms are a level axis's 2 x 2 block of position and velocity, and that of a bias.
+    """
+    layout = np.zeros((2, 5, size, size))
+    for places, axes in zip(layout, (np.ones(3), AXIS_SHARES**2), strict=True):
+        places[:4, :MOTION_SIZE, :MOTION_SIZE] = np.kron(np.eye(4).reshape(4, 2, 2), np.diag(axes))
+        places[4, MOTION_SIZE:, MOTION_SIZE:] = np.eye(size - MOTION_SIZE)
+    return layout.reshape(2, 5, -1)

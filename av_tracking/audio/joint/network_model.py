@@ -122,9 +122,8 @@ class Mixture:
         self._used = self._members @ np.abs(observations.phasors) > 0
         self.positions, self._covariances = positions, np.zeros((len(positions), 3, 3))
         self.concentration = _CONCENTRATIONS[0]
-        echoes = _DIFFUSE_CONCENTRATION * diffuse_coherence(
-            observations.wavenumbers, layout.lengths
-        )
+        echoes = diffuse_coherence(observations.wavenumbers, layout.lengths)
+        echoes *= _DIFFUSE_CONCENTRATION
         self._outliers = echoes * observations.phasors.real - echoes**2 / 4  # log I0(x) ~ x^2 / 4
         centres = self._members @ layout.microphones[layout.pairs].mean(axis=1) / sizes
         self._relations = Relations(centres, 1 + len(positions))
