@@ -2,6 +2,7 @@
 
 import base64
 import io
+from collections.abc import Iterator
 from pathlib import Path
 from urllib.parse import quote
 
@@ -10,6 +11,7 @@ import soundfile
 import soxr
 
 from av_tracking.evaluation.markup import Markup, tag
+from av_tracking.model.geometry import Array
 
 EMBEDDED_SECONDS = 600.0  # of all voices together, which adds at most about 4 MB to the page
 _RATE = 16_000  # Hz; voices are separated at it, and MP3 lacks some rates that arrays have
@@ -36,11 +38,17 @@ class Players:
 
 
 def _data_url(wav: Path) -> str:
+    """The file is read twice, so that it is never in memory as a whole."""
+    gain = _PEAK / max(np.abs(block).max(initial=_PEAK / _MAX_GAIN) for block in _blocks(wav))
+    encoded = io.BytesIO()
+    with soundfile.SoundFile(encoded, "w", _RATE, 1, format="MP3") as file:
+        for block in _blocks(wav):
+            file.write(gain * block)
+    return f"data:audio/mpeg;base64,{base64.b64encode(encoded.getvalue()).decode()}"
+
+
+def _blocks(wav: Path) -> Iterator[Array]:
     with soundfile.SoundFile(bytes(wav)) as file:
         resampler = soxr.ResampleStream(file.samplerate, _RATE, 1)
-        blocks = [resampler.resample_chunk(b) for b in file.blocks(_BLOCK, dtype="float32")]
-    samples = np.concatenate([*blocks, resampler.resample_chunk(blocks[0][:0], last=True)])
-    samples *= _PEAK / np.abs(samples).max(initial=_PEAK / _MAX_GAIN)
-    encoded = io.BytesIO()
-    soundfile.write(encoded, samples, _RATE, format="MP3")
-    return f"data:audio/mpeg;base64,{base64.b64encode(encoded.getvalue()).decode()}"
+        yield from map(resampler.resample_chunk, file.blocks(_BLOCK, dtype="float32"))
+    yield resampler.resample_chunk(np.empty(0, np.float32), last=True)
