@@ -53,10 +53,10 @@ def from_measurements(
     spread = directions / lengths[:, :, None]
     position_covariances = spread.swapaxes(1, 2) @ noise @ spread
     means, covariances = widened(chart.points(coordinates, axes), position_covariances, size)
-    if (biases := look.slot.biases) is not None:
-        shifts = -spread[:, :2] * (look.bias_scales * measured[:, :2])[:, :, None]
-        covariances[:, biases, :3], covariances[:, :3, biases] = shifts, shifts.swapaxes(1, 2)
-        covariances[:, :3, :3] += shifts.swapaxes(1, 2) @ shifts
+    biases, bent = look.slot.biases, look.slot.bent
+    shifts = -spread[:, bent] * (look.bias_gains(coordinates) * measured[:, bent])[:, :, None]
+    covariances[:, biases, :3], covariances[:, :3, biases] = shifts, shifts.swapaxes(1, 2)
+    covariances[:, :3, :3] += shifts.swapaxes(1, 2) @ shifts
     covariances[:, VELOCITY, VELOCITY] = np.diag((speed * AXIS_SHARES) ** 2)
     if look.values.shape[1] > 3:
         _add_range_rates(look, which, means, covariances)

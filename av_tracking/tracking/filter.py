@@ -7,8 +7,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from av_tracking.model.geometry import Array, Bounds
-from av_tracking.model.scans import Kind, Modality, Scan
-from av_tracking.tracking import births
+from av_tracking.model.scans import Modality, Scan
+from av_tracking.tracking import biases, births
 from av_tracking.tracking.components import Components
 from av_tracking.tracking.look import Look, Slot, Viewpoint
 from av_tracking.tracking.motion import MOTION_SIZE, Gait, gaits_of_people
@@ -38,7 +38,7 @@ class Filter(ABC):
         self.time = self.watched = -math.inf
         self.slots: dict[str, Slot] = {}
         self.periods: dict[str, float] = {}
-        self._size = MOTION_SIZE
+        self._memories: tuple[float, ...] = ()  # of the biases in a state
         self._traits: list[Traits] = []
         self._looked: dict[int, float] = {}
         self._next_label = 0
@@ -82,17 +82,20 @@ class Filter(ABC):
     @abstractmethod
     def _update(self, looks: Sequence[Look]) -> None: ...
 
+    @property
+    def _size(self) -> int:
+        return MOTION_SIZE + len(self._memories)
+
     def _enrol(self, scan: Scan) -> Slot:
-        biases = None
-        if scan.modality == Modality.AUDIO and scan.kind in (Kind.DIRECTION, Kind.CONE):
-            biases = slice(self._size, self._size + 2)
-            self._size = biases.stop
+        first = self._size
+        self._memories += biases.memories(scan)
+        columns, bent = slice(first, self._size), biases.bent(scan)
         # Whoever is silent for one array is so for all.
         chains = [slot.chain for slot in self.slots.values() if slot.modality == Modality.AUDIO]
         chain = chains[0] if chains and scan.modality == Modality.AUDIO else len(self.slots)
         self._traits.append(TRAITS[scan.modality])
         self.components.add_sensor(self._traits[-1].settled, self._size)
-        self.slots[scan.sensor] = Slot(len(self.slots), chain, biases, scan.modality)
+        self.slots[scan.sensor] = Slot(len(self.slots), chain, columns, bent, scan.modality)
         return self.slots[scan.sensor]
 
     def _age(self, seconds: float) -> None:

@@ -107,8 +107,8 @@ class Innovations:
         jacobians[:, :3, VELOCITY] = -look.lag * self._gradients
         if self._expected.shape[1] > 3:
             jacobians[:, 3, VELOCITY] = look.sight_lines(look.seen_at(self._centres))
-        if look.slot.biases is not None:
-            jacobians[:, :2, look.slot.biases] = np.diag(look.bias_scales)
+        gains = look.bias_gains(self._expected)
+        jacobians[:, look.slot.bent, look.slot.biases] = gains[:, None] * np.eye(gains.shape[1])
         return jacobians
 
     def _carry(self, parents: Array, posterior: Components) -> None:

@@ -11,6 +11,7 @@ import numpy as np
 from av_tracking.model.geometry import Array, Bounds, Pose, spherical, unit_vectors
 from av_tracking.model.limits import MAX_IMAGE_SIDE
 from av_tracking.model.scans import Kind, Modality, Scan
+from av_tracking.tracking import biases
 from av_tracking.tracking.charts import FARTHEST, NEAREST, Cartesian, Chart, Polar
 from av_tracking.tracking.motion import VELOCITY
 from av_tracking.tracking.traits import TRAITS
@@ -21,10 +22,6 @@ RANGE_RATE_SPAN = 4.0  # m/s over which the range rates of false measurements li
 ELEVATION_SPAN = np.pi / 2  # rad; false directions keep near the level, as everything in a room
 LEAST_SPAN = 0.1  # rad or m, so that flat bounds and narrow views have a volume
 LEAST_CLUTTER = 1e-3  # false measurements in a scan: no detector is perfect
-AZIMUTH_BIAS = 0.02  # rad by which echoes bend a talker's direction
-ELEVATION_BIAS = 0.06  # rad; floor and ceiling are the nearest walls
-FLAT_BIAS = 0.14  # rad more for a level array, which takes diffuse sound for sound from above
-CONE_BIAS = 0.05  # rad
 REACHES = np.geomspace(0.4, 40.0, 40)  # m along a direction, at which a mouth may be
 REACH_SLACK = 0.1  # rad by which a direction may miss the bounds
 IDENTITIES = {size: np.eye(size) for size in (3, 4)}
@@ -42,11 +39,15 @@ class Viewpoint:
 
 @dataclass(frozen=True)
 class Slot:
-    """A sensor's place in a filter: its columns of ``seen``, ``visibility`` and the state."""
+    """A sensor's place in a filter: its columns of ``seen``, ``visibility`` and the state.
+
+    Its ``biases`` in the state are those of the chart's coordinates ``bent``; both may be empty.
+    """
 
     index: int
     chain: int
-    biases: slice | None
+    biases: slice
+    bent: slice
     modality: Modality
 
 
@@ -59,7 +60,6 @@ class Look:
         noise: (m, d, d), the identity in what was not measured.
         density: (m,), of a measurement spread evenly over the sensor's view.
         odds: (m,), by which the detector's confidence favours a person over a false alarm.
-        bias_scales: (2,) radians of the chart's two angles for each unit of a bias.
         lag: seconds from the middle of the look to its stamp.
     """
 
@@ -83,7 +83,7 @@ class Look:
             self.chart = Cartesian(Pose())
             spans = _pixels(values, noise, scan)
         self._set_measurements(values, noise, spans)
-        self.bias_scales = _bias_scales(scan)
+        self._bias_scales = biases.scales(scan)
         self.odds = np.ones(len(scan))
         if scan.confidences is not None:
             belief = scan.confidences.clip(*CONFIDENCE_LIMITS)
@@ -125,11 +125,15 @@ class Look:
 
     def biased(self, expected: Array, states: Array) -> Array:
         """``expected`` with the biases of ``states`` added."""
-        if self.slot.biases is None:
-            return expected
         expected = expected.copy()
-        expected[:, :2] += self.bias_scales * states[:, self.slot.biases]
+        expected[:, self.slot.bent] += self.bias_gains(expected) * states[:, self.slot.biases]
         return expected
+
+    def bias_gains(self, coordinates: Array) -> Array:
+        """(n, b): how far a unit of each bias moves the bent ones of the ``coordinates`` (n, 3)."""
+        gains = np.ones((len(coordinates), 3))
+        gains[:, 2] = coordinates[:, 2]
+        return (gains * self._bias_scales)[:, self.slot.bent]
 
     def _point_into(self, bounds: Bounds) -> Array:
         """Which directions (m,) pass over the floor of the bounds. The rest are of outsiders."""
@@ -160,15 +164,6 @@ def pixels_per_metre(scan: Scan) -> float:
     """The scale between a PIXEL scan and the states that follow it."""
     left, right = scan.field_of_view.azimuth
     return min(max(right - left, 1.0), MAX_IMAGE_SIDE) / IMAGE_WIDTH
-
-
-def _bias_scales(scan: Scan) -> Array:
-    if scan.kind == Kind.CONE:
-        return np.array([0.0, CONE_BIAS])
-    if scan.kind != Kind.DIRECTION:
-        return np.zeros(2)
-    lying_flat = 0.0 if scan.axis is None else scan.axis[2] ** 2
-    return np.array([AZIMUTH_BIAS, ELEVATION_BIAS + lying_flat * FLAT_BIAS])
 
 
 def _span(limits: tuple[float, float], most: float = FARTHEST) -> float:

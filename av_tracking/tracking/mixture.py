@@ -106,7 +106,7 @@ class MixtureFilter(Filter):
 
     def _predict(self, seconds: float) -> None:
         components = self.components
-        motion = transition(self.gaits, seconds, self._size)
+        motion = transition(self.gaits, seconds, self._memories)
         moved = motion.predict(components.gaits, components.means, components.covariances)
         components.gaits, components.means, components.covariances = moved
         for cluster in self.clusters:

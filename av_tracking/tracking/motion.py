@@ -1,9 +1,6 @@
 """The state of a track, and how it moves.
 
-A state is a position, a velocity, and two biases for each microphone array. Echoes bend the
-direction of a talker the same way for seconds on end. A track that did not learn by how much would
-average the error as noise, and lose its own voice to a second track that fits it better. Biases are
-Gauss-Markov processes of unit variance; each look scales them.
+A state is a position, a velocity, and the :mod:`biases` of each sensor.
 """
 
 import math
@@ -16,7 +13,6 @@ from av_tracking.model.geometry import Array
 
 VERTICAL_SHARE = 0.3  # of the speed along a level axis: mouths keep their height
 AXIS_SHARES = np.array([1.0, 1.0, VERTICAL_SHARE])
-BIAS_MEMORY = 3.0  # s in which the echoes around a talker change
 
 VELOCITY = slice(3, 6)
 MOTION_SIZE = 6
@@ -69,11 +65,18 @@ class Transition:
 
 
 @lru_cache(maxsize=256)
-def transition(gaits: tuple[Gait, ...], seconds: float, size: int) -> Transition:
-    """Motion integrated exactly, so that it does not depend on how often the sensors look."""
+def transition(
+    gaits: tuple[Gait, ...], seconds: float, memories: tuple[float, ...] = ()
+) -> Transition:
+    """Motion integrated exactly, so that it does not depend on how often the sensors look.
+
+    The states have a bias for each of the ``memories``, which are in seconds.
+    """
     rates, modes, inverse = _switching(gaits)
     switches = np.maximum(modes * np.exp(rates * min(seconds, 1e3)) @ inverse, 0)
-    terms = np.array([_discretized(gait, seconds) for gait in gaits]).swapaxes(0, 1)
+    kept = [math.exp(-seconds / memory) for memory in memories]
+    terms = np.array([_discretized(gait, seconds, kept) for gait in gaits]).swapaxes(0, 1)
+    size = MOTION_SIZE + len(memories)
     return Transition(switches, *(terms @ _layout(size)).reshape(2, len(gaits), size, size))
 
 
@@ -109,27 +112,26 @@ def widened(means: Array, covariances: Array, size: int) -> tuple[Array, Array]:
     return wide_means, wide_covariances
 
 
-def _discretized(gait: Gait, seconds: float) -> tuple[list[float], list[float]]:
+def _discretized(gait: Gait, seconds: float, kept: list[float]) -> list[list[float]]:
     """The terms of the transition matrix and of the process noise, as :func:`_layout` has them."""
     tau, step = gait.relaxation, seconds / gait.relaxation
     lost, variance = -math.expm1(-step), gait.speed**2
     # The closed form cancels to nothing over short steps, where its first terms are enough.
     wander = 2 * (step - lost) - lost**2 if step > 1e-3 else step**3 * (2 / 3 - step / 2)
-    shared, kept = variance * tau * lost**2, math.exp(-seconds / BIAS_MEMORY)
-    return (
-        [1, tau * lost, 0, 1 - lost, kept],
-        [variance * tau**2 * wander, shared, shared, variance * lost * (2 - lost), 1 - kept**2],
-    )
+    shared = variance * tau * lost**2
+    noise = [variance * tau**2 * wander, shared, shared, variance * lost * (2 - lost)]
+    return [[1, tau * lost, 0, 1 - lost, *kept], noise + [1 - share**2 for share in kept]]
 
 
 @lru_cache
 def _layout(size: int) -> Array:
-    """Where five terms go in a transition matrix and in a process noise, (2, 5, size * size).
+    """Where each term goes in a transition matrix and in a process noise, (2, terms, size * size).
 
-    The terms are a level axis's 2 x 2 block of position and velocity, and that of a bias.
+    The terms are a level axis's 2 x 2 block of position and velocity, and then one for each bias.
     """
-    layout = np.zeros((2, 5, size, size))
+    biases = np.arange(MOTION_SIZE, size)
+    layout = np.zeros((2, 4 + len(biases), size, size))
     for places, axes in zip(layout, (np.ones(3), AXIS_SHARES**2), strict=True):
         places[:4, :MOTION_SIZE, :MOTION_SIZE] = np.kron(np.eye(4).reshape(4, 2, 2), np.diag(axes))
-        places[4, MOTION_SIZE:, MOTION_SIZE:] = np.eye(size - MOTION_SIZE)
-    return layout.reshape(2, 5, -1)
+        places[4 + biases - MOTION_SIZE, biases, biases] = 1
+    return layout.reshape(2, -1, size * size)

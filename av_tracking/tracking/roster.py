@@ -40,7 +40,7 @@ SAME_PLACE = 3.0  # deviations
 YOUNG = 1.0  # s of proof, under which a voice may yet turn out to be an earlier one
 ESTABLISHED = 6  # sightings after which it is no longer in doubt whose a track is
 BODY_WIDTH = 0.4  # m
-TWIN_TIME = 1.5  # s for which two tracks may share a body's width without being measured at once
+TWIN_TIME = 1.5  # s for which two tracks may share a body without being measured at once
 
 
 @dataclass(eq=False)
@@ -107,6 +107,16 @@ class Record:
         spreads = [each[:3, :3] + slack**2 * np.eye(3) for each in covariances]
         return math.sqrt(min(offset @ np.linalg.solve(spread, offset) for spread in spreads))
 
+    def may_share_body(self, other: "Record", time: float) -> bool:
+        """Whether the two are in one place, or on two cameras' lines of sight that cross."""
+        if math.dist(self.state[:2], other.state[:2]) < BODY_WIDTH:
+            return True
+        if time - min(self.sighted, other.sighted) > LATELY:
+            return False
+        offset = (self.state - other.state)[:3]
+        spread = (self.covariance + other.covariance)[:3, :3]
+        return bool(offset @ np.linalg.solve(spread, offset) < SAME_PLACE**2)
+
     def track(self, time: float) -> Track:
         return Track(
             self.label,
@@ -139,14 +149,15 @@ class Roster:
             elif record.label and record.sightings < ESTABLISHED:
                 self._succeeds(record)
         self._unite_twins()
-        return sorted((each.track(time) for each in self._reported()), key=lambda t: t.label)
+        return [each.track(time) for each in self._reported()]
 
     def _confirmed(self) -> list[Record]:
         return [record for record in self._records.values() if record.label]
 
     def _reported(self) -> list[Record]:
         time = self.filter.time
-        return [r for r in self._confirmed() if r.existence > REPORTED and time <= r.held_until]
+        alive = (r for r in self._confirmed() if r.existence > REPORTED and time <= r.held_until)
+        return sorted(alive, key=lambda record: record.label)
 
     def _read(self, hold: float) -> None:
         estimates, slots = self.filter.estimates(), self.filter.slots
@@ -194,7 +205,7 @@ class Roster:
         time, since, self._twins = self.filter.time, self._twins, {}
         located = [record for record in self._reported() if record.located]
         for one, other in combinations(located, 2):
-            if math.dist(one.state[:2], other.state[:2]) < BODY_WIDTH:
+            if one.may_share_body(other, time):
                 at_once = (seen for name, seen in one.seen.items() if seen == other.seen[name])
                 self._twins[one, other] = max(since.get((one, other), time), *at_once, NEVER)
         for pair, start in self._twins.items():

@@ -58,7 +58,7 @@ class SmcPhdFilter(Filter):
         return slot
 
     def _predict(self, seconds: float) -> None:
-        motion = transition(self.gaits, seconds, self._size)
+        motion = transition(self.gaits, seconds, self._memories)
         kicks = self._noise(motion.noises.repeat(len(self.clouds), axis=0))
         self.clouds = self.clouds @ motion.matrices[0].T + kicks
         self._summarize()

@@ -43,6 +43,6 @@ class Traits:
 TRAITS = {
     Modality.OTHER: Traits(),
     Modality.AUDIO: Traits(hide=1.0, show=0.7, outliers=0.15, echoes=0.1),
-    Modality.CAMERA: Traits(hide=0.15, show=1.0, outliers=0.05, echoes=0.02),
+    Modality.CAMERA: Traits(hide=0.15, show=1.0, outliers=0.05, echoes=0.1),
     Modality.RADAR: Traits(hide=0.15, show=1.0, outliers=0.15, echoes=0.1),
 }

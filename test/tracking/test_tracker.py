@@ -230,6 +230,49 @@ def test_a_voice_bent_by_echoes_stays_with_its_owner():
     assert track_sets[-1].tracks[0].speaking
 
 
+def faces(source, mouth, farther=1.0, start=0.0):
+    """Eight seconds of a face at ``mouth(time)``, whose size makes it seem ``farther`` away."""
+    eye, times = source.pose.translation, np.arange(start, 8, 0.125)
+    return [source.exact(time, eye + farther * (mouth(time) - eye)) for time in times]
+
+
+def camera(name, xyz=(0, 0, 0), yaw=0.0, range_deviation=0.45):
+    pose, deviations = Pose.from_rpy(xyz, (0, 0, yaw)), (0.007, 0.007, range_deviation)
+    return Source(name, Kind.DIRECTION, Modality.CAMERA, pose, deviations, 0.8, 0.1)
+
+
+@pytest.mark.parametrize(("stated", "least", "most"), [(0.45, 0.25, 0.5), (0.02, 0.0, 0.04)])
+def test_a_range_from_size_is_not_averaged_into_certainty(stated, least, most):
+    eye = camera("eye", range_deviation=stated)
+    (track,) = run(tracker_of(eye), faces(eye, lambda _: np.array([3.0, 0, 0])))[-1].tracks
+    assert least < np.sqrt(track.covariance[0, 0]) < most
+
+
+@pytest.mark.parametrize("too_high", [0.0, 0.5])
+def test_a_small_face_in_two_cameras_ends_as_one_track_where_their_lines_cross(too_high):
+    person = np.array([3.0, 0.0, 0.0])
+    front, side = camera("front"), camera("side", (3, -3, 0), np.pi / 2)
+
+    def misplaced(time):
+        return np.add(person, (0, 0, np.interp(time, (2, 3), (too_high, 0))))
+
+    scans = faces(front, lambda _: person, 1.2) + faces(side, misplaced, 1.2, start=1.06)
+    track_sets = run(tracker_of(front, side), in_order(scans))
+    assert labels_of(track_sets) == ({1, 2} if too_high else {1})
+    (track,) = track_sets[-1].tracks
+    assert track.label == 1
+    assert track.position == pytest.approx(person, abs=0.05)
+
+
+def test_someone_who_walks_straight_at_a_camera_is_followed():
+    def mouth(time):
+        return np.array([np.interp(time, (2, 6), (5, 2)), 0, 0.3])
+
+    eye = camera("eye")
+    (track,) = run(tracker_of(eye), faces(eye, mouth))[-1].tracks
+    assert track.position == pytest.approx(mouth(8), abs=0.3)
+
+
 def test_a_short_reflection_of_a_voice_is_nobody():
     scans = [
         ARRAY.exact(step * 0.128, [PERSON, [-2, 0, 0]] if step in (10, 11) else PERSON)
