@@ -17,9 +17,8 @@ _FORGETTING_TURN = 0.33  # radians of motion about the array over which a talker
 _LOADING = 1e-5  # of the mean channel power; near what single precision can still invert
 _GAIN_STEP = 0.06  # of the estimate of the microphones' gains, at each call: it takes 2 s
 _LEAST_GAIN = 0.1  # of the post-filter: -20 dB
-# Bins whose weights successive calls solve anew: every second one below 3 kHz, and every fourth
-# above. Solving twice as many gains about 0.1 dB.
-_TURNS = [np.r_[turn % 2 : 192 : 2, 192 + turn : BINS : 4] for turn in range(4)]
+# Bins whose weights successive calls solve anew; those below 3 kHz at every one.
+_TURNS = [np.r_[:192, 192 + turn : BINS : 3] for turn in range(3)]
 
 
 @dataclass(frozen=True, eq=False)

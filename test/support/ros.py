@@ -180,6 +180,8 @@ class Graph(Probe):
 
     def __init__(self, folder):
         domain, self._lock = claim_domain()
+        profile = Path(__file__).with_name("fastdds.xml")
+        os.environ.setdefault("FASTDDS_DEFAULT_PROFILES_FILE", str(profile))
         super().__init__(domain)
         self.folder = folder
         self.environment = os.environ | {"ROS_DOMAIN_ID": str(domain), "ROS_HOME": str(folder)}
