@@ -31,7 +31,7 @@ def bent(scan: Scan) -> slice:
 
 def memories(scan: Scan) -> tuple[float, ...]:
     """The seconds in which each of them changes."""
-    return (ECHO_MEMORY, ECHO_MEMORY, SIZE_MEMORY)[bent(scan)]
+    return tuple([ECHO_MEMORY, ECHO_MEMORY, SIZE_MEMORY][bent(scan)])
 
 
 def scales(scan: Scan) -> Array:
