@@ -3,40 +3,31 @@
 import numpy as np
 import pytest
 import soxr
-import yaml
-from support.array_rooms import TALKERS, array, record, ring, scene
+from support.array_rooms import TALKERS, array, load, record, ring, scene
 from support.scans import labels_of
+from support.stages import RATE, blocks, run
 
 from av_tracking.model.geometry import spherical
-from av_tracking.model.readings import AudioBlock, Reading
+from av_tracking.model.readings import Reading
 from av_tracking.model.tracks import TrackSet
 from av_tracking.pipeline import Pipeline
 from av_tracking.simulation.render import readings
-from av_tracking.simulation.scene_file import load_scene
 
-RATE = 16_000
 ARRAY = {"array": array(ring(4, 0.032), xyz=[0, 0, 1])}
 WALKERS = [[[0, 1.8, 1.0, 1.55], [8, 2.4, 0.4, 1.55]], [[0, 2.6, -1.3, 1.6], [8, 1.6, -0.7, 1.6]]]
 
 
 def track(rig, items):
-    pipeline = Pipeline(rig, {"beamformer.method": "none"})
-    outputs = [output for item in items for output in pipeline.process(item)] + pipeline.flush()
+    outputs = run(Pipeline(rig, {"beamformer.method": "none"}), items)
     return [output for output in outputs if isinstance(output, TrackSet)]
-
-
-def blocks(samples, rate=RATE, size=1600, start=0.0):
-    for at in range(0, len(samples), size):
-        yield AudioBlock("array", start + at / rate, rate, samples[at : at + size])
 
 
 def azimuths(track_set):
     return np.degrees([spherical(track.position)[0] for track in track_set.tracks])
 
 
-def simulate(folder, content):
-    (path := folder / "scene.yaml").write_text(yaml.safe_dump(content))
-    loaded = load_scene(path)
+def simulate(content):
+    loaded = load(content)
     return loaded.rig, list(readings(loaded))
 
 
@@ -45,7 +36,7 @@ def test_a_minute_without_speech_starts_no_track(gain):
     fan = {"sound": "fan", "position": TALKERS[0], "snr": 0}
     rig, signals = record(scene(ARRAY, [], duration=60, noises=[fan]))
     assert signals["array"].std() > 0.005
-    track_sets = track(rig, blocks(gain * signals["array"]))
+    track_sets = track(rig, blocks(gain * signals["array"], 1600))
     assert track_sets[-1].time > 59.8
     assert not labels_of(track_sets)
 
@@ -62,8 +53,8 @@ def test_a_minute_without_speech_starts_no_track(gain):
 )
 def test_rate_block_size_and_epoch_do_not_change_the_tracks(rate, size, start, tolerance):
     rig, signals = record(scene(ARRAY, TALKERS, duration=4))
-    usual = track(rig, blocks(signals["array"]))
-    other = track(rig, blocks(soxr.resample(signals["array"], RATE, rate), rate, size, start))
+    usual = track(rig, blocks(signals["array"], 1600))
+    other = track(rig, blocks(soxr.resample(signals["array"], RATE, rate), size, start, rate))
     assert labels_of(other) == labels_of(usual) == {1, 2}
     assert [each.time - start for each in other] == pytest.approx([u.time for u in usual], abs=1e-5)
     for one, same in zip(usual[12:], other[12:], strict=True):
@@ -71,10 +62,10 @@ def test_rate_block_size_and_epoch_do_not_change_the_tracks(rate, size, start, t
 
 
 @pytest.fixture(scope="module")
-def walk(tmp_path_factory):
+def walk():
     sensors = ARRAY | {name: {"type": name, "xyz": [0, 0, 1.2]} for name in ("camera", "radar")}
     content = scene(sensors, [], duration=8) | {"talkers": [{"path": path} for path in WALKERS]}
-    return simulate(tmp_path_factory.mktemp("walk"), content)
+    return simulate(content)
 
 
 @pytest.mark.parametrize("cut", ["array", "camera", "radar"])
@@ -96,8 +87,8 @@ def test_the_others_carry_the_labels_when_a_sensor_stops_for_good(walk, cut):
         assert cut not in last.sensors
 
 
-def test_radar_ghosts_start_no_track(tmp_path):
+def test_radar_ghosts_start_no_track():
     content = scene({"radar": {"type": "radar", "xyz": [0, 0, 1.2]}}, [], duration=8)
     path = [[0, 1.2, 1.0, 1.6], [4, 2.6, -1.0, 1.6], [8, 1.2, 1.0, 1.6]]
     content |= {"talkers": [{"path": path}], "radars": {"ghosts": 1.0}}
-    assert labels_of(track(*simulate(tmp_path, content))) == {1}
+    assert labels_of(track(*simulate(content))) == {1}

@@ -8,7 +8,6 @@ from scipy.signal import lfilter, resample_poly
 from support.array_rooms import array, record, ring, scene
 from support.plane_waves import (
     CIRCLE,
-    RATE,
     degrees,
     direction,
     listen,
@@ -18,6 +17,7 @@ from support.plane_waves import (
     voice,
     wave,
 )
+from support.stages import RATE
 
 from av_tracking.model.errors import InputError
 from av_tracking.model.geometry import spherical, wrap

@@ -5,16 +5,15 @@ import pytest
 from scipy.spatial.distance import cdist
 from scipy.stats import chi2
 from support.array_rooms import BOUNDS, TALKERS, array, record, ring, scene, three_arrays
+from support.stages import RATE, blocks
 
 from av_tracking.audio.localizer import AudioLocalizer
 from av_tracking.audio.settings import JOINT_METHODS, AudioLocalizerSettings
 from av_tracking.model.errors import InputError
 from av_tracking.model.geometry import spherical
-from av_tracking.model.readings import AudioBlock
 from av_tracking.model.scans import Kind
 from av_tracking.recordings.rig_file import parse_rig
 
-RATE = 16_000
 TWO_TALKERS = scene(three_arrays(), TALKERS, bounds=BOUNDS)
 
 each_method = pytest.mark.parametrize("method", JOINT_METHODS)
@@ -26,15 +25,13 @@ def stage_for(rig, method, **settings):
 
 
 def feed(stage, signals, size=1600, starts=None, frame=""):
-    blocks = [
-        AudioBlock(
-            name, (starts or {}).get(name, 0) + at / RATE, RATE, x[at : at + size], frame=frame
-        )
-        for name, x in signals.items()
-        for at in range(0, len(x), size)
+    arrivals = [
+        block
+        for name, samples in signals.items()
+        for block in blocks(samples, size, (starts or {}).get(name, 0), sensor=name, frame=frame)
     ]
-    blocks.sort(key=lambda block: block.end)
-    return [scan for block in blocks for scan in stage.process(block)]
+    arrivals.sort(key=lambda block: block.end)
+    return [scan for block in arrivals for scan in stage.process(block)]
 
 
 def positions(scans):

@@ -7,7 +7,8 @@ import numpy as np
 import pytest
 import soxr
 from scipy.signal import correlate
-from support.conversations import RATE, RING, SEATS, blocks, converse, pieces, run, track, waveform
+from support.conversations import SEATS, converse, pieces, track, waveform
+from support.stages import RATE, blocks, run
 
 from av_tracking.model.tracks import IMAGE_FRAME, ActiveVoice, TrackSet
 
@@ -138,7 +139,7 @@ def test_wild_input_does_no_lasting_harm():
     ("frame", "warning"), [("map", "from 'room' to 'map'"), (IMAGE_FRAME, "image plane")]
 )
 def test_tracks_that_cannot_steer_are_named(frame, warning):
-    talk = converse(RING)
+    talk = converse()
     stage = talk.beamformer()
     tracks = [replace(each, frame=frame) for each in talk.tracks()]
     assert not pieces(run(stage, tracks + blocks(talk.samples[:RATE])), 1)

@@ -5,7 +5,8 @@ from functools import cache
 
 import numpy as np
 import pytest
-from support.conversations import RATE, converse, run, track
+from support.conversations import converse, track
+from support.stages import RATE, run
 
 from av_tracking.model.errors import InputError
 from av_tracking.model.tracks import TrackSet, Voice

@@ -5,7 +5,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from support.array_rooms import array
-from support.conversations import RATE, SEATS, blocks, converse, run, track, waveform
+from support.conversations import SEATS, converse, track, waveform
+from support.stages import RATE, blocks, run
 
 from av_tracking.model.tracks import TrackSet
 

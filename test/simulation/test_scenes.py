@@ -8,8 +8,8 @@ import pytest
 import soundfile
 
 from av_tracking.model.errors import InputError
-from av_tracking.model.readings import Reading
-from av_tracking.simulation.render import arrival, readings, render, truth
+from av_tracking.model.readings import Reading, arrival
+from av_tracking.simulation.render import readings, render, truth
 from av_tracking.simulation.scene_file import load_scene, shipped_scenes
 
 

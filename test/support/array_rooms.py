@@ -42,6 +42,12 @@ def scene(sensors, talkers, duration=2.5, bounds=None, **keys):
     }
 
 
+def load(content):
+    with tempfile.TemporaryDirectory() as folder:
+        (path := Path(folder, "scene.yaml")).write_text(yaml.safe_dump(content))
+        return load_scene(path)
+
+
 def record(content):
     """The scene's rig, and the samples of each array."""
     return _record(yaml.safe_dump(content))
@@ -49,9 +55,7 @@ def record(content):
 
 @cache
 def _record(text):
-    with tempfile.TemporaryDirectory() as folder:
-        (path := Path(folder, "scene.yaml")).write_text(text)
-        loaded = load_scene(path)
+    loaded = load(yaml.safe_load(text))
     blocks = [item for item in readings(loaded) if isinstance(item, AudioBlock)]
     return loaded.rig, {
         name: np.concatenate([block.samples for block in blocks if block.sensor == name])

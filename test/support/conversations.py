@@ -1,14 +1,13 @@
 """Simulated talkers, tracks made from their true places, and a score for a separated voice."""
 
-import tempfile
 from dataclasses import dataclass
 from functools import cache
-from pathlib import Path
 
 import fast_bss_eval
 import numpy as np
 import yaml
-from support.array_rooms import array, ring, scene
+from support.array_rooms import array, load, ring, scene
+from support.stages import RATE, blocks, run
 
 from av_tracking.model.readings import AudioBlock
 from av_tracking.model.tracks import Track, TrackSet, Voice
@@ -17,9 +16,7 @@ from av_tracking.separation.beamformer import Beamformer
 from av_tracking.separation.settings import BeamformerSettings
 from av_tracking.simulation.render import render
 from av_tracking.simulation.scene import Scene
-from av_tracking.simulation.scene_file import load_scene
 
-RATE = 16_000
 STEP = 0.1  # seconds between track sets
 RING = array(ring(6, 0.05), xyz=[0, 0, 1.2])
 SEATS = [[1.2, 0.8, 1.5], [-1.2, 0.7, 1.4]]
@@ -68,9 +65,7 @@ def converse(sensor=RING, seats=SEATS, duration=4, **keys):
 
 @cache
 def _converse(text):
-    with tempfile.TemporaryDirectory() as folder:
-        (path := Path(folder, "scene.yaml")).write_text(text)
-        loaded = load_scene(path)
+    loaded = load(yaml.safe_load(text))
     items = list(render(loaded))
     labels = {item.label for item in items if isinstance(item, Voice)}
     return Conversation(
@@ -83,15 +78,6 @@ def _converse(text):
 
 def track(label, position, speaking=True, sensors=("array",)):
     return Track(label, np.array(position, float), np.zeros(3), np.eye(6), 1, speaking, 9, sensors)
-
-
-def blocks(samples, size=512, start=0.0, rate=RATE):
-    starts = range(0, len(samples), size)
-    return [AudioBlock("array", start + k / rate, rate, samples[k : k + size]) for k in starts]
-
-
-def run(stage, items):
-    return [output for item in items for output in stage.process(item)] + stage.flush()
 
 
 def pieces(outputs, label):

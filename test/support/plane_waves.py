@@ -4,14 +4,13 @@ from functools import cache
 
 import numpy as np
 from support.array_rooms import array, record, ring, scene
+from support.stages import RATE, blocks, run
 
 from av_tracking.audio.localizer import AudioLocalizer
 from av_tracking.audio.settings import AudioLocalizerSettings
 from av_tracking.model.geometry import SPEED_OF_SOUND, unit_vectors, wrap
-from av_tracking.model.readings import AudioBlock
 from av_tracking.recordings.rig_file import parse_rig
 
-RATE = 16_000
 CIRCLE = ring(8, 0.05)
 
 
@@ -50,11 +49,7 @@ def localizer(sensor, **settings):
 
 
 def listen(stage, samples, rate=RATE, block=1600, start=0.0):
-    blocks = [
-        AudioBlock("array", start + at / rate, rate, samples[at : at + block])
-        for at in range(0, len(samples), block)
-    ]
-    return [scan for each in blocks for scan in stage.process(each)] + stage.flush()
+    return run(stage, blocks(samples, block, start, rate))
 
 
 def degrees(scans):

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 
 import numpy as np
+from support.stages import run as run
 
 from av_tracking.model.geometry import Pose
 from av_tracking.model.rig import Rig, Sensor
@@ -83,11 +84,6 @@ class Source:
 def tracker_of(*sources, bounds=None, transforms=None, first_label=1, **settings):
     rig = Rig("room", {source.name: Sensor(name=source.name) for source in sources}, bounds)
     return Tracker(rig, TrackerSettings(**settings), transforms or TransformBuffer(), first_label)
-
-
-def run(tracker, scans):
-    """Every track set that the scans give."""
-    return [tracks for scan in scans for tracks in tracker.process(scan)] + tracker.flush()
 
 
 def labels_of(track_sets):
