@@ -46,8 +46,8 @@ def covered(scans, talkers):
     return np.mean(distances < chi2.ppf(0.95, 3))
 
 
-def assert_finds_both(scans, share=0.4):
-    assert ((cdist(positions(scans), TALKERS) < 0.25).sum(axis=0) > share * len(scans)).all()
+def assert_finds_both(scans):
+    assert ((cdist(positions(scans), TALKERS) < 0.25).sum(axis=0) > 0.4 * len(scans)).all()
 
 
 @each_method

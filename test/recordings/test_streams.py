@@ -21,8 +21,8 @@ CAMERA, RADAR = Camera(name="camera"), Radar(name="radar")
 STEREO = [[0.5, -0.5], [0.25, 0.0]]
 
 
-def header(stamp=NOW, frame="/sensor"):
-    return encode_header(make, stamp, frame)
+def header(stamp=NOW):
+    return encode_header(make, stamp, "/sensor")
 
 
 def octets(data):

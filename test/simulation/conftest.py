@@ -8,7 +8,7 @@ from av_tracking.simulation.scene_file import load_scene
 def make_scene(tmp_path):
     """A scene from its keys: by default a second in a large anechoic room with no noise."""
 
-    def make(sensors, seed=0, **keys):
+    def make(sensors, **keys):
         content = {
             "duration": 1,
             "room": {"size": [12, 10, 4], "floor_centre": [0, 0, -1.5], "rt60": 0},
@@ -17,6 +17,6 @@ def make_scene(tmp_path):
         }
         path = tmp_path / "scene.yaml"
         path.write_text(yaml.safe_dump(content | keys))
-        return load_scene(path, seed=seed)
+        return load_scene(path)
 
     return make

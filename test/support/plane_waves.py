@@ -37,9 +37,9 @@ def wave(microphones, signal, azimuth, elevation=0.0, distance=1e4):
     return np.fft.irfft(np.fft.rfft(signal)[:, None] * turns, len(signal), axis=0)
 
 
-def recorded(samples, noise=0.03):
+def recorded(samples):
     """With the microphones' own noise, at a usual level."""
-    hiss = np.random.default_rng(0).normal(0, noise, samples.shape)
+    hiss = np.random.default_rng(0).normal(0, 0.03, samples.shape)
     return (0.05 * (samples + hiss)).astype(np.float32)
 
 

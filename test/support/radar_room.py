@@ -44,14 +44,13 @@ class Room:
     doppler: bool = True
     odometry: bool = True
     strays: float = 3.0
-    seed: int = 0
 
     def __post_init__(self) -> None:
         self.transforms = TransformBuffer()
         radar = Radar(name="radar")
         rig = Rig("odom" if self.odometry else "radar_link", {"radar": radar})
         self.adapter = RadarAdapter(rig, radar, RadarAdapterSettings(), self.transforms)
-        self.random = np.random.default_rng(self.seed)
+        self.random = np.random.default_rng(0)
 
     def pose(self, time: float) -> Pose:
         x, y, yaw = self.robot(time)

@@ -11,13 +11,12 @@ needs_portaudio = pytest.mark.skipif(
 )
 
 
-def plug_in(config, name=None, samples=None):
-    """Write an ALSA configuration with one input that reads float32 ``samples``, or with none."""
+def plug_in(config, name, samples):
+    """Write an ALSA configuration with one input that reads float32 ``samples``."""
+    files = f'file "/dev/null"; infile "{samples}"; format raw'
+    text = f"pcm.{name} {{ type file; slave.pcm {{ type null }}; {files} }}\n"
     # PortAudio fails an assertion unless some device cannot be opened.
-    text = "pcm.unusable { type none }\n"
-    if name:
-        files = f'file "/dev/null"; infile "{samples}"; format raw'
-        text = f"pcm.{name} {{ type file; slave.pcm {{ type null }}; {files} }}\n{text}"
+    text += "pcm.unusable { type none }\n"
     draft = config.with_suffix(".new")
     draft.write_text(text)
     draft.replace(config)

@@ -32,8 +32,8 @@ def pair(time):
     return np.array([[2.0, -1.0 + 0.1 * time, 0.3], [3.0 - 0.2 * time, 1.5, 0.2]])
 
 
-def scans_of(sources, people, seconds, seed=0):
-    random = np.random.default_rng(seed)
+def scans_of(sources, people, seconds):
+    random = np.random.default_rng(0)
     times = np.arange(0, seconds, 0.1)
     return [source.scan(time, people(time), random) for time in times for source in sources]
 
