@@ -72,7 +72,7 @@ def path_distance(frames, person, track):
 @pytest.mark.parametrize("window", [1, 7, 1000])
 def test_ospa2_agrees_with_its_definition(window):
     frames = random_frames(2, count=30)
-    for end, value in enumerate(ospa2(frames, window, CUTOFF), start=1):
+    for end, value in zip(range(1, 31), ospa2(frames, window, CUTOFF), strict=True):
         recent = frames[max(0, end - window) : end]
         people, tracks = ({id_ for frame in recent for id_ in frame[side]} for side in (0, 1))
         apart = [path_distance(recent, *pair) for pair in product(people, tracks)]
