@@ -8,6 +8,7 @@ import launch_testing
 import soundfile
 from rcl_interfaces.srv import GetParameters
 from support import launched, senders
+from support.scans import labels_of
 
 from av_tracking.nodes.messages import CLOCK, TRACKS
 from av_tracking.recordings import layouts
@@ -28,7 +29,7 @@ class TestReplay(launched.Probing):
         probe = self.probe
         tracks = probe.collect(TRACKS, layouts.decode_tracks)
         clock = probe.collect(CLOCK, lambda message: layouts.seconds(message.clock))
-        probe.until(lambda: len(senders.labels(tracks)) >= 3 and clock)
+        probe.until(lambda: len(labels_of(tracks)) >= 3 and clock)
         assert senders.START <= min(clock) <= max(clock) <= senders.START + 4.01
         answer = probe.call(GetParameters, "/tracker/get_parameters", names=["use_sim_time"])
         assert answer.values[0].bool_value

@@ -10,6 +10,7 @@ import launch_testing
 import numpy as np
 from rcl_interfaces.srv import GetParameters
 from support import launched, senders
+from support.scans import labels_of
 
 from av_tracking.nodes.messages import MEASUREMENTS, TRACKS
 from av_tracking.recordings import layouts
@@ -54,7 +55,7 @@ class TestTwoRobots(launched.Probing):
             for robot, place in PLACES.items():
                 sensors[robot].publish(senders.scan(time, [place]))
 
-        probe.until(lambda: all(map(senders.labels, tracks.values())), send)
+        probe.until(lambda: all(map(labels_of, tracks.values())), send)
         for robot, place in PLACES.items():
             (track,) = tracks[robot][-1].tracks
             np.testing.assert_allclose(track.position, place, atol=0.1)
@@ -63,7 +64,7 @@ class TestTwoRobots(launched.Probing):
             each for each in proc_info.processes() if "__ns:=/left" in each.process_details["cmd"]
         )
         os.kill(left.process_details["pid"], signal.SIGKILL)
-        probe.until(lambda: senders.labels(tracks["left"]) == {1, 2}, send)
+        probe.until(lambda: labels_of(tracks["left"]) == {1, 2}, send)
 
 
 @launch_testing.post_shutdown_test()

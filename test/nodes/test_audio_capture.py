@@ -3,12 +3,11 @@ from contextlib import suppress
 
 import numpy as np
 from support import ros, senders
+from support.senders import AUDIO
 from support.sound_card import needs_portaudio, plug_in
 
-from av_tracking.nodes.messages import MEASUREMENTS, Topic
-from av_tracking.recordings import audio_messages
+from av_tracking.nodes.messages import MEASUREMENTS
 
-AUDIO = Topic("array/audio", audio_messages.OURS)
 BLOCK = 512
 
 pytestmark = needs_portaudio

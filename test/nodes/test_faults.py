@@ -3,7 +3,6 @@
 import itertools
 import signal
 import struct
-import time
 from pathlib import Path
 
 import cv2
@@ -11,7 +10,8 @@ import numpy as np
 import pytest
 import soundfile
 from support import ros, senders
-from support.senders import START, labels
+from support.scans import labels_of
+from support.senders import AUDIO, START
 
 from av_tracking.model.geometry import Pose
 from av_tracking.model.tracks import Voice
@@ -27,11 +27,10 @@ from av_tracking.nodes.messages import (
     Topic,
     make,
 )
-from av_tracking.recordings import audio_messages, images, layouts
+from av_tracking.recordings import images, layouts
 from av_tracking.separation.identity.identifier import unavailable
 from av_tracking.separation.settings import VoiceIdentifierSettings
 
-AUDIO = Topic("array/audio", audio_messages.OURS)
 WARN = b"\x01"
 
 
@@ -106,23 +105,23 @@ def test_a_sensor_that_stops_is_named_while_the_other_carries_the_track(graph):
     assert "nothing from other" in graph.status("tracker")["message"]
     assert graph.status("tracker")["level"] == WARN
     graph.until(lambda: not graph.status("tracker")["stale"], lambda: send("radar", "other"))
-    assert labels(tracking.tracks) == {before.label}
+    assert labels_of(tracking.tracks) == {before.label}
 
 
 def test_a_respawned_tracker_reuses_no_label(graph):
     tracking = Tracking(graph)
     tracking.show(START, points=[senders.PERSON, (3, -1, 1.5)])
     graph.kill(tracking.process)
-    earlier = labels(tracking.tracks)
+    earlier = labels_of(tracking.tracks)
     tracking.tracks.clear()
     tracking.start()
     stamps = (START + step / 10 for step in itertools.count(30))
     graph.until(
-        lambda: labels(tracking.tracks) - earlier,
+        lambda: labels_of(tracking.tracks) - earlier,
         lambda: tracking.scans.publish(senders.scan(next(stamps))),
     )
     assert len(earlier) == 2
-    assert not earlier & labels(each for each in tracking.tracks if each.time > START + 2.5)
+    assert not earlier & labels_of(each for each in tracking.tracks if each.time > START + 2.5)
 
 
 def test_a_respawned_identifier_reuses_no_person(graph, scene):
@@ -201,7 +200,7 @@ class Listening:
             self.audio.publish(senders.audio(index))
             if index >= first + 10:
                 self.graph.until(lambda due=START + index / 10 - 0.6: self._near(due))
-        return labels(self.tracks[-1:])
+        return labels_of(self.tracks[-1:])
 
     def _near(self, due):
         return all(got and due < got[-1].time < due + 1 for got in (self.tracks, self.active))
@@ -242,14 +241,14 @@ def noise_image():
 
 
 @pytest.mark.parametrize("node", ["audio_localizer", "person_detector"])
-def test_three_times_the_load_is_shed_and_counted(graph, node):
+def test_a_flood_is_shed_and_counted_and_the_node_catches_up(graph, node):
     camera = senders.CAMERA | {"settings": {"field_of_view": 60, "rate": 10}}
     rig = senders.write_rig(graph.folder, array=senders.ARRAY, camera=camera)
-    heavy = {
-        "audio_localizer": (AUDIO, senders.audio(1)),
-        "person_detector": (Topic("camera/image_raw", images.COMPRESSED), noise_image()),
+    heavy = {  # with how many to send at once: 200 and 30 times real time
+        "audio_localizer": (AUDIO, senders.audio(1), 40),
+        "person_detector": (Topic("camera/image_raw", images.COMPRESSED), noise_image(), 6),
     }
-    topic, message = heavy[node]
+    topic, message, burst = heavy[node]
     data, steps = bytearray(ros.serialize_message(message)), itertools.count()
     stamps = graph.collect(MEASUREMENTS, lambda scan: layouts.seconds(scan.header.stamp))
     process = graph.start(node, rig=rig, backlog=0.05)
@@ -261,25 +260,14 @@ def test_three_times_the_load_is_shed_and_counted(graph, node):
             struct.pack_into("<iI", data, 4, int(START) + step // 10, step % 10 * 10**8)
             sensor.publish(bytes(data))
 
-    def cost_after(scans):
-        """The node's CPU seconds and its scans, by its first report after so many scans."""
-        graph.until(lambda: len(stamps) > scans, send)
-        report = graph.status(node)
-        graph.until(lambda: graph.status(node) is not report)
-        return np.array([float(graph.status(node)["work [CPU s]"]), len(stamps)])
+    def shed():
+        return graph.dropped(node, "messages in overload")
 
-    warm = cost_after(5)
-    seconds, scans = cost_after(warm[1] + 20) - warm
-    capacity = scans / (seconds + 0.001)  # messages a second, as each makes about one scan
-    memory, shed = process.megabytes(), graph.dropped(node, "messages in overload")
-    moments = [time.monotonic()]
-
-    def flood():
-        moments.append(time.monotonic())
-        send(min(round(3 * capacity * (moments[-1] - moments[-2])), 300))
-
-    graph.until(lambda: graph.dropped(node, "messages in overload") > shed + 3 * capacity, flood)
+    graph.until(lambda: len(stamps) > 25, send)
+    memory, before = process.megabytes(), shed()
+    graph.until(lambda: shed() > before + 40 * burst, lambda: send(burst))
     assert process.megabytes() < memory + 200
+    assert float(graph.status(node)["work [CPU s]"]) > 0
     sent = START + next(steps) / 10
     graph.until(lambda: stamps[-1] > sent, send)
 

@@ -10,23 +10,15 @@ from pathlib import Path
 import numpy as np
 import pytest
 from support import senders
-from support.senders import RATE, START
+from support.senders import RATE, START, installed
 
-from av_tracking.model.errors import InputError
 from av_tracking.model.geometry import wrap
 from av_tracking.model.readings import Calibration, CameraInfo, Detections, PointCloud
-from av_tracking.nodes.messages import MEASUREMENTS, Topic, make, message_class
+from av_tracking.nodes.messages import MEASUREMENTS, Topic, make
 from av_tracking.recordings import audio_messages, clouds, images, layouts
 from av_tracking.recordings.driver_layouts import encode_reading
 
 CALIBRATION = Calibration((320, 240), np.array([[200.0, 0, 160], [0, 200, 120], [0, 0, 1]]))
-
-
-def installed(type_name):
-    try:
-        return message_class(type_name)
-    except InputError:
-        return None
 
 
 def needs(type_name):

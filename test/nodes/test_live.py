@@ -1,13 +1,11 @@
 import json
-import subprocess
-import sys
 
 import numpy as np
 import soundfile
 from support import ros, senders
 
-from av_tracking.nodes.messages import TRACKS, VOICES, Topic
-from av_tracking.recordings import audio_messages, layouts
+from av_tracking.nodes.messages import TRACKS, VOICES
+from av_tracking.recordings import layouts
 
 LIVE = (ros.executable("av-tracking"), "live")
 
@@ -41,7 +39,7 @@ def test_ctrl_c_leaves_valid_results_and_a_jump_in_time_starts_a_second_part(gra
     voices = graph.collect(VOICES, layouts.decode_voice)
     live = graph.run(*LIVE, "--rig", rig, "--out", out)
     graph.heard_by("tracker", TRACKS, 4)
-    microphones = graph.publisher(Topic("array/audio", audio_messages.OURS), 3)
+    microphones = graph.publisher(senders.AUDIO, 3)
     for _ in range(2):
         tracks.clear()
         voices.clear()
@@ -69,13 +67,3 @@ def test_a_rig_that_does_not_fit_the_bag_is_named_and_spares_earlier_results(gra
     assert graph.wait(live) == 1
     assert "8 channels" in live.log.splitlines()[-1]
     assert [path.read_text() for path in out.iterdir()] == ["earlier"]
-
-
-def test_without_ros_one_line_says_so(tmp_path):
-    rig = senders.write_rig(tmp_path, array=senders.ARRAY)
-    code = "import sys; sys.modules['rclpy'] = None; from av_tracking import cli; exit(cli.main())"
-    command = [sys.executable, "-c", code, "live", "--rig", rig]
-    done = subprocess.run(command, capture_output=True, text=True, check=False)
-    assert done.returncode == 1
-    (line,) = done.stderr.splitlines()
-    assert "live needs ROS 2" in line

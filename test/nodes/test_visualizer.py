@@ -7,9 +7,8 @@ from scipy.spatial.transform import Rotation
 from support import senders
 from support.senders import START, track
 
-from av_tracking.model.tracks import Identity, Voice
+from av_tracking.model.tracks import Voice
 from av_tracking.nodes.messages import (
-    IDENTITIES,
     MARKERS,
     MEASUREMENTS,
     TF,
@@ -112,32 +111,14 @@ def test_rep_155(graph):
     voice = latest("persons/p7/voice_id", "std_msgs/msg/String", latched=True)
     graph.until(lambda: anonymous() and voice() == "t2")
 
-    if not graph.warned("robot/visualizer", "no audio"):
+    if hasattr(senders.installed(audio_messages.BYTES), "data"):
         audio = latest("voices/t1/audio", audio_messages.BYTES)
         beamformer = graph.publisher(stage.topic(VOICES))
         piece = layouts.encode_voice(make, Voice(1, START, 16_000, np.array([0.5, -2])), "base")
         graph.until(audio, lambda: beamformer.publish(piece))
         assert np.frombuffer(audio(), "<i2").tolist() == [16384, -32767]
+    else:
+        graph.until(lambda: graph.warned("robot/visualizer", "no audio"))
 
     stage.show([], lambda: tracked() == [] and confidence() == 0 and known() == ["p7"])
     graph.until(lambda: not graph.node.count_publishers("/robot/humans/voices/t1/is_speaking"))
-
-
-def test_identities_name_the_person_in_tracks_and_voices(graph):
-    rig = senders.write_rig(graph.folder, array=senders.ARRAY)
-    identities = graph.publisher(IDENTITIES, 0)
-    identities.publish(layouts.encode_identity(make, Identity(1, 7, START)))
-    tracks, voices = graph.collect(TRACKS, layouts.decode_tracks), graph.collect(VOICES)
-    graph.start("tracker", rig=rig)
-    graph.start("beamformer", rig=rig)
-    scans = graph.publisher(MEASUREMENTS)
-    microphones = graph.publisher(Topic("array/audio", audio_messages.OURS))
-    steps = itertools.count()
-
-    def send():
-        step = next(steps)
-        scans.publish(senders.scan(START + step / 10, sensor="array"))
-        microphones.publish(senders.audio(step))
-
-    graph.until(lambda: any(voice.person == 7 for voice in voices), send)
-    graph.until(lambda: [each.person for each in tracks[-1].tracks] == [7], send)

@@ -1,9 +1,12 @@
 """The parts of the nodes that need no ROS."""
 
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
 import yaml
+from support import senders
 
 from av_tracking import graph
 from av_tracking.model.health import Health
@@ -58,4 +61,16 @@ def test_example_rigs_plan_and_start_every_sensor(path):
 def test_the_example_parameters_are_settings():
     kinds = graph.SETTINGS | {VisualizerSettings.section: VisualizerSettings}
     for node, block in yaml.safe_load((CONFIG / "params.yaml").read_text()).items():
-        assert kinds[node.removeprefix("/**/")]().updated(block["ros__parameters"])
+        given = block["ros__parameters"]
+        settings = kinds[node.removeprefix("/**/")]().updated(given)
+        assert {name: getattr(settings, name) for name in given} == given
+
+
+def test_without_ros_one_line_says_so(tmp_path):
+    rig = senders.write_rig(tmp_path, array=senders.ARRAY)
+    code = "import sys; sys.modules['rclpy'] = None; from av_tracking import cli; exit(cli.main())"
+    command = [sys.executable, "-c", code, "live", "--rig", rig]
+    done = subprocess.run(command, capture_output=True, text=True, check=False)
+    assert done.returncode == 1
+    (line,) = done.stderr.splitlines()
+    assert "live needs ROS 2" in line

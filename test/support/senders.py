@@ -3,13 +3,14 @@
 import numpy as np
 import yaml
 
+from av_tracking.model.errors import InputError
 from av_tracking.model.geometry import SPEED_OF_SOUND, unit_vectors
 from av_tracking.model.readings import AudioBlock
 from av_tracking.model.scans import Kind, Modality, Scan
 from av_tracking.model.tracks import Track, TrackSet
 from av_tracking.model.transforms import Mount
-from av_tracking.nodes.messages import make
-from av_tracking.recordings import layouts
+from av_tracking.nodes.messages import Topic, make, message_class
+from av_tracking.recordings import audio_messages, layouts
 
 START = 1000.0  # seconds
 RATE = 16_000
@@ -19,7 +20,15 @@ MICROPHONES = [[0.05, 0, 0], [0, 0.05, 0], [-0.05, 0, 0], [0, -0.05, 0]]
 ARRAY = {"type": "microphone_array", "microphones": MICROPHONES, "xyz": [0, 0, 0]}
 CAMERA = {"type": "camera", "xyz": [0, 0, 0]}
 RADAR = {"type": "radar", "xyz": [0, 0, 0]}
+AUDIO = Topic("array/audio", audio_messages.OURS)
 PERSON = (2.0, 0.5, 1.5)
+
+
+def installed(type_name):
+    try:
+        return message_class(type_name)
+    except InputError:
+        return None
 
 
 def write_rig(folder, **sensors):
@@ -61,7 +70,3 @@ def track(label, position=PERSON, speaking=False, person=0):
 
 def tracks(time, *each):
     return layouts.encode_tracks(make, TrackSet(time, "base", each))
-
-
-def labels(track_sets):
-    return {each.label for track_set in track_sets for each in track_set.tracks}

@@ -1,0 +1,28 @@
+import itertools
+
+from support import senders
+from support.senders import START
+
+from av_tracking.model.tracks import Identity
+from av_tracking.nodes.messages import IDENTITIES, MEASUREMENTS, TRACKS, VOICES, make
+from av_tracking.recordings import layouts
+
+
+def test_identities_name_the_person_in_tracks_and_voices(graph):
+    rig = senders.write_rig(graph.folder, array=senders.ARRAY)
+    identities = graph.publisher(IDENTITIES, 0)
+    identities.publish(layouts.encode_identity(make, Identity(1, 7, START)))
+    tracks, voices = graph.collect(TRACKS, layouts.decode_tracks), graph.collect(VOICES)
+    graph.start("tracker", rig=rig)
+    graph.start("beamformer", rig=rig)
+    scans = graph.publisher(MEASUREMENTS)
+    microphones = graph.publisher(senders.AUDIO)
+    steps = itertools.count()
+
+    def send():
+        step = next(steps)
+        scans.publish(senders.scan(START + step / 10, sensor="array"))
+        microphones.publish(senders.audio(step))
+
+    graph.until(lambda: any(voice.person == 7 for voice in voices), send)
+    graph.until(lambda: [each.person for each in tracks[-1].tracks] == [7], send)
