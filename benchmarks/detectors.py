@@ -68,6 +68,7 @@ def with_wall(cloud: PointCloud) -> PointCloud:
 
 def main() -> None:
     print("| Input | Found | False a scan | Error, m | CPU ms a scan | CPU s a second |")
+    print("| --- " * 6 + "|")
     measure("YuNet, `demo`", "demo", Camera)
     if weights.PERSON.present:
         settings = {"person_detector.person_model": "ssd"}

@@ -7,6 +7,7 @@ import subprocess
 import tempfile
 import time
 from pathlib import Path
+from unittest import mock
 
 import pytest
 
@@ -180,11 +181,11 @@ class Graph(Probe):
 
     def __init__(self, folder):
         domain, self._lock = claim_domain()
-        profile = Path(__file__).with_name("fastdds.xml")
-        os.environ.setdefault("FASTDDS_DEFAULT_PROFILES_FILE", str(profile))
-        super().__init__(domain)
+        profile = {"FASTDDS_DEFAULT_PROFILES_FILE": str(Path(__file__).with_name("fastdds.xml"))}
+        with mock.patch.dict(os.environ, profile):
+            super().__init__(domain)
+            self.environment = os.environ | {"ROS_DOMAIN_ID": str(domain), "ROS_HOME": str(folder)}
         self.folder = folder
-        self.environment = os.environ | {"ROS_DOMAIN_ID": str(domain), "ROS_HOME": str(folder)}
         # Messages check their fields' types only on request now, but always on Humble.
         self.environment["ROS_PYTHON_CHECK_FIELDS"] = "1"
         self._processes = []

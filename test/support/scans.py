@@ -3,7 +3,6 @@
 from dataclasses import dataclass, field
 
 import numpy as np
-from support.stages import run as run
 
 from av_tracking.model.geometry import Pose
 from av_tracking.model.rig import Rig, Sensor

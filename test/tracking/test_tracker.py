@@ -4,7 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from support.scans import Source, labels_of, run, tracker_of
+from support.scans import Source, labels_of, tracker_of
+from support.stages import run
 
 from av_tracking.model.errors import InputError
 from av_tracking.model.geometry import Pose
