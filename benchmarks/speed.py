@@ -32,6 +32,7 @@ MINUTE = 60.0
 LOOK = 8  # frames
 PERIOD, NOISE, DETECTION, FALSE_ALARMS = 0.1, 0.05, 0.95, 10  # s, m, probability, in a scan
 ROOM = np.array([[-5.5, -5.5, -0.5], [5.5, 5.5, 1.0]])  # m
+PASSES = 9  # of each stage over its input
 ROUNDS = 15  # of ours and theirs in turn, as one of ours is over in 15 ms
 SCANS, WARM_UP = 60, 10
 
@@ -76,8 +77,12 @@ def command(speech):
 
 
 def stages(speech):
-    """Each stage alone, on exactly the input that it gets in the pipeline."""
-    table("Scene", "Stage", "CPU s per s", "99th percentile of a call, ms", "Peak allocation, MB")
+    """Each stage alone, on exactly the input that it gets in the pipeline.
+
+    The stages take turns, so that a slow spell of the machine does not fall on one alone.
+    """
+    headings = "CPU s per s", "Least to most", "99th percentile of a call, ms"
+    table("Scene", "Stage", *headings, "Peak allocation, MB")
     for name, duration in (("meeting", MINUTE), ("demo", 20)):
         scene = load_scene(name, seed=1, duration=duration, speech=speech)
         pipeline, transforms, traffic = Pipeline(scene.rig), TransformBuffer(), []
@@ -85,20 +90,26 @@ def stages(speech):
             traffic += [*pipeline.process(item), item]
             if isinstance(item, Transform):
                 transforms.add(item)
-        for node in pipeline.nodes:
-            items = list(filter(node.takes, traffic))
-            spent = timed(graph.build_stage(node, scene.rig, transforms).process, items)
+
+        def replay(node, rig=scene.rig, transforms=transforms, traffic=traffic):
+            stage = graph.build_stage(node, rig, transforms)
+            tracemalloc.reset_peak()
+            return timed(stage.process, filter(node.takes, traffic))
+
+        passes = [[replay(node) for node in pipeline.nodes] for _ in range(PASSES)]
+        for node, spent in zip(pipeline.nodes, zip(*passes, strict=True), strict=True):
             tracemalloc.start()
-            timed(graph.build_stage(node, scene.rig, transforms).process, items)
+            replay(node)
             _, peak = tracemalloc.get_traced_memory()
             tracemalloc.stop()
-            load, slow = spent.sum() / duration, 1000 * np.percentile(spent, 99)
+            loads = np.sum(spent, axis=1) / duration
             row(
                 f"`{name}`",
                 f"`{node.executable}`",
-                f"{load:.4f}",
-                f"{slow:.1f}",
-                f"{peak / 1e6:.0f}",
+                f"{np.median(loads):.3f}",
+                f"{loads.min():.3f} to {loads.max():.3f}",
+                f"{1000 * np.percentile(spent, 99):.0f}",
+                f"{peak / 1e6:.1f}",
             )
 
 
