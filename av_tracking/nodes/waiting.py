@@ -1,4 +1,4 @@
-"""Waiting for input without the executor, which spends longer on a message than most stages."""
+"""Waiting for input without the executor, whose bookkeeping in Python each message would pay."""
 
 from collections.abc import Sequence
 

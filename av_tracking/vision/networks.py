@@ -36,6 +36,7 @@ class YuNet:
         self._path = _existing("face_model", file) if file else _installed_yunet()
         with _blaming("face_model", self._path, "YuNet"):
             self._network = onnx_session(without_shapes(self._path.read_bytes()))
+            self._input = self._network.get_inputs()[0]
         self.find(np.zeros((1, 1, 3), np.uint8), 32, 1.0)  # refuse a wrong model now, not mid-run
 
     def find(self, pixels: Array, side: int, threshold: float) -> tuple[Array, Array, Array]:
@@ -46,7 +47,7 @@ class YuNet:
         planes = np.zeros((1, 3, *shape), np.float32)
         planes[0, :, :height, :width] = cv2.split(scaled)
         with _blaming("face_model", self._path, "YuNet"):
-            outputs = self._network.run(YUNET_OUTPUTS, {"input": planes})
+            outputs = self._network.run(YUNET_OUTPUTS, {self._input.name: planes})
             classes, objects, boxes, landmarks = (
                 np.concatenate(outputs[first : first + len(YUNET_STRIDES)], axis=1)[0]
                 for first in range(0, len(outputs), len(YUNET_STRIDES))
