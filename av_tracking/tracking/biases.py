@@ -13,6 +13,7 @@ from av_tracking.model.scans import Kind, Modality, Scan
 
 ECHO_MEMORY = 3.0  # s in which the echoes around a talker change
 SIZE_MEMORY = 300.0  # s; were it short, walking towards a camera would pass for a growing face
+MEMORIES: tuple[float, ...] = (ECHO_MEMORY, ECHO_MEMORY, SIZE_MEMORY)  # by coordinate
 AZIMUTH = 0.02  # rad
 ELEVATION = 0.06  # rad; floor and ceiling are the nearest walls
 FLAT = 0.14  # rad more for a level array, which takes diffuse sound for sound from above
@@ -27,11 +28,6 @@ def bent(scan: Scan) -> slice:
     if scan.modality == Modality.CAMERA and scan.kind == Kind.DIRECTION:
         return slice(2, 3)
     return slice(0, 0)
-
-
-def memories(scan: Scan) -> tuple[float, ...]:
-    """The seconds in which each of them changes."""
-    return tuple([ECHO_MEMORY, ECHO_MEMORY, SIZE_MEMORY][bent(scan)])
 
 
 def scales(scan: Scan) -> Array:

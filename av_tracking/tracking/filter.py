@@ -86,10 +86,14 @@ class Filter(ABC):
     def _size(self) -> int:
         return MOTION_SIZE + len(self._memories)
 
+    def _bent(self, scan: Scan) -> slice:
+        """The coordinates of such scans whose biases this filter learns."""
+        return biases.bent(scan)
+
     def _enrol(self, scan: Scan) -> Slot:
-        first = self._size
-        self._memories += biases.memories(scan)
-        columns, bent = slice(first, self._size), biases.bent(scan)
+        first, bent = self._size, self._bent(scan)
+        self._memories += biases.MEMORIES[bent]
+        columns = slice(first, self._size)
         # Whoever is silent for one array is so for all.
         chains = [slot.chain for slot in self.slots.values() if slot.modality == Modality.AUDIO]
         chain = chains[0] if chains and scan.modality == Modality.AUDIO else len(self.slots)

@@ -50,6 +50,10 @@ class SmcPhdFilter(Filter):
     def remove(self, label: int) -> None:
         self._keep((self.components.labels != label).nonzero()[0])
 
+    def _bent(self, scan: Scan) -> slice:
+        """Particles cannot learn a constant like a face's size: resampling fixes it at random."""
+        return slice(0, 0) if scan.modality == Modality.CAMERA else super()._bent(scan)
+
     def _enrol(self, scan: Scan) -> Slot:
         slot = super()._enrol(scan)
         count, particles, known = self.clouds.shape
