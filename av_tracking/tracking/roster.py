@@ -114,7 +114,7 @@ class Record:
         if time - min(self.sighted, other.sighted) > LATELY:
             return False
         offset = (self.state - other.state)[:3]
-        spread = (self.covariance + other.covariance)[:3, :3]
+        spread = (self.covariance + other.covariance)[:3, :3] + 1e-9 * np.eye(3)
         return bool(offset @ np.linalg.solve(spread, offset) < SAME_PLACE**2)
 
     def track(self, time: float) -> Track:
