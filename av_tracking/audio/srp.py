@@ -40,8 +40,8 @@ class SteeredPower:
     """
 
     def __init__(self, frequencies: Array, leads: Array) -> None:
-        phases = np.multiply.outer(2 * np.pi * frequencies / SPEED_OF_SOUND, leads)
-        self.responses: Array = np.exp(1j * phases.astype(np.float32))
+        wavenumbers = 2 * np.pi * frequencies[:, None, None] / SPEED_OF_SOUND
+        self.responses = steering(wavenumbers, leads).astype(np.complex64)
         # BLAS multiplies small real matrices twice as fast as complex ones. As real vectors, a
         # response gives a beam's real part, and j times it the imaginary part.
         both = np.stack([self.responses, 1j * self.responses]).view(np.float32)

@@ -24,5 +24,5 @@ class Echoes:
     def __len__(self) -> int:
         return len(self.points)
 
-    def __getitem__(self, chosen: Array | slice) -> Echoes:
+    def __getitem__(self, chosen: Array) -> Echoes:
         return Echoes(*[column[chosen] for column in vars(self).values()])

@@ -103,9 +103,7 @@ class Record:
             absence = time - old.sighted
             slack = STEP_ASIDE + WANDERING * absence if absence < ABSENCE else STEP_ASIDE
             covariances += [old.covariance] if time <= old.held_until else []
-        offset = old.state[:3] - self.state[:3]
-        spreads = [each[:3, :3] + slack**2 * np.eye(3) for each in covariances]
-        return math.sqrt(min(offset @ np.linalg.solve(spread, offset) for spread in spreads))
+        return min(_deviations(old.state - self.state, each, slack**2) for each in covariances)
 
     def may_share_body(self, other: "Record", time: float) -> bool:
         """Whether the two are in one place, or on two cameras' lines of sight that cross."""
@@ -113,9 +111,8 @@ class Record:
             return True
         if time - min(self.sighted, other.sighted) > LATELY:
             return False
-        offset = (self.state - other.state)[:3]
-        spread = (self.covariance + other.covariance)[:3, :3] + 1e-9 * np.eye(3)
-        return bool(offset @ np.linalg.solve(spread, offset) < SAME_PLACE**2)
+        spread = self.covariance + other.covariance
+        return _deviations(self.state - other.state, spread, 1e-9) < SAME_PLACE
 
     def track(self, time: float) -> Track:
         return Track(
@@ -219,6 +216,12 @@ class Roster:
         dropped.label, dropped.existence = 0, 0.0
         del self._records[dropped.key]
         self.filter.remove(dropped.key)
+
+
+def _deviations(offset: Array, covariance: Array, added_variance: float) -> float:
+    """The Mahalanobis length of the position in a difference of states."""
+    spread = covariance[:3, :3] + added_variance * np.eye(3)
+    return math.sqrt(abs(offset[:3] @ np.linalg.solve(spread, offset[:3])))
 
 
 def _latest(seen: dict[str, float], sensors: Iterable[str]) -> float:

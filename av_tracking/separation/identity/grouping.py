@@ -12,9 +12,7 @@ UNBROKEN = 4.0  # log odds from which a tie says that one turn of speech goes on
 _HALF_RELIABLE = 2.0  # seconds of speech whose embedding is half voice and half chance
 _SHARPNESS = 40.0  # log odds for each unit of cosine similarity between long stretches
 _FAMILIAR = 1.0  # log odds that a voice is a known one rather than a stranger's
-_RIVALS = (
-    20.0  # log odds against joining two groups, if the smaller always conflicts with the other
-)
+_RIVALS = 20.0  # log odds against joining two groups, if the smaller is always in conflict
 _INTRUDER = 8.0  # the same for one turn, which may be a ghost or run on into another's speech
 _BRIEF = 0.5  # seconds that a conflict lasts beyond the speech in it, so that silent ones count
 _BARRED = 1e9  # log odds that nothing outweighs

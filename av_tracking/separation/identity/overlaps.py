@@ -28,6 +28,15 @@ class _Overlap:
     end: float
     stayed: bool = False
 
+    def sets_apart(self, stretch: Stretch) -> bool:
+        """Whether it shows this stretch to be another person's than the other track's."""
+        if stretch.label not in self.pair:
+            return False
+        if self.end - self.start >= _LONG:
+            return stretch.is_within(self.start - _MARGIN, self.end)
+        lasted = self.end - self.start > _SHORT and self.stayed
+        return lasted and stretch.is_marked_at((self.start + self.end) / 2)
+
 
 class Overlaps:
     """Tells two people from one who changes seats, whose tracks overlap briefly and for good."""
@@ -52,17 +61,6 @@ class Overlaps:
     def rivals(self, stretches: Sequence[Stretch]) -> Iterator[tuple[Stretch, Stretch]]:
         """The pairs of ``stretches`` that recent overlaps show to be two people's."""
         for overlap in self._recent:
-            start, end = overlap.start, overlap.end
-            sides = ([each for each in stretches if each.label == label] for label in overlap.pair)
-            if end - start >= _LONG:
-                ones, others = (
-                    [each for each in side if each.is_within(start - _MARGIN, end)]
-                    for side in sides
-                )
-                yield from product(ones, others)
-            elif end - start > _SHORT and overlap.stayed:
-                ones, others = (
-                    [each for each in side if each.is_marked_at((start + end) / 2)]
-                    for side in sides
-                )
-                yield from product(ones, others)
+            shown = [each for each in stretches if overlap.sets_apart(each)]
+            ones, others = ([each for each in shown if each.label == n] for n in overlap.pair)
+            yield from product(ones, others)
