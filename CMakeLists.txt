@@ -15,7 +15,7 @@ rosidl_generate_interfaces(${PROJECT_NAME} ${messages} DEPENDENCIES geometry_msg
 ament_get_python_install_dir(python_dir)
 install(DIRECTORY av_tracking DESTINATION ${python_dir}
   PATTERN __pycache__ EXCLUDE PATTERN "*.pyc" EXCLUDE PATTERN interfaces/av_tracking EXCLUDE)
-install(FILES ${messages} DESTINATION ${python_dir}/av_tracking/recordings/interfaces/av_tracking)
+install(FILES ${messages} DESTINATION ${python_dir}/av_tracking/messages/interfaces/av_tracking)
 install(DIRECTORY config launch DESTINATION share/${PROJECT_NAME})
 
 function(add_script name destination import call)
@@ -28,7 +28,7 @@ endfunction()
 
 foreach(node audio_capture audio_localizer beamformer person_detector player radar_adapter recorder
     tracker visualizer voice_identifier)
-  add_script(${node} lib/${PROJECT_NAME} "nodes.startup import start" "start(\"${node}\")")
+  add_script(${node} lib/${PROJECT_NAME} "nodes.core.startup import start" "start(\"${node}\")")
 endforeach()
 add_script(av-tracking lib/${PROJECT_NAME} "cli import main" "main()")
 add_script(av-tracking bin "cli import main" "main()")
@@ -36,7 +36,7 @@ add_script(av-tracking bin "cli import main" "main()")
 if(BUILD_TESTING)
   find_package(ament_cmake_pytest REQUIRED)
   # The other suites compare with libraries that rosdep lacks; ./dev test runs them all.
-  foreach(suite cli launch_files model nodes radar recordings tracking)
+  foreach(suite cli launch_files messages model nodes radar recordings tracking)
     ament_add_pytest_test(${suite} test/${suite} TIMEOUT 600 WORKING_DIRECTORY ${PROJECT_BINARY_DIR}
       APPEND_ENV PYTHONPATH=${PROJECT_SOURCE_DIR}/test)
   endforeach()

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from av_tracking.audio.settings import JOINT_METHODS, AudioLocalizerSettings
+from av_tracking.messages.topics import ros_name
 from av_tracking.model.errors import InputError, unknown
 from av_tracking.model.health import Health
 from av_tracking.model.readings import AudioBlock, Reading
@@ -15,8 +16,9 @@ from av_tracking.model.stage import Stage
 from av_tracking.model.tracks import TrackSet, Voice
 from av_tracking.model.transforms import TransformBuffer
 from av_tracking.radar.settings import RadarAdapterSettings
-from av_tracking.recordings.topics import ros_name
-from av_tracking.separation.settings import BeamformerSettings, VoiceIdentifierSettings
+from av_tracking.runtime.heap import keep_heap
+from av_tracking.separation.settings import BeamformerSettings
+from av_tracking.speech.settings import VoiceIdentifierSettings
 from av_tracking.tracking.settings import TrackerSettings
 from av_tracking.vision.settings import PersonDetectorSettings
 
@@ -128,6 +130,7 @@ def build_stage(
 
     Each is imported only here, so that a node's process holds no other node's libraries.
     """
+    keep_heap()
     sensors: list[Any] = [rig.sensors[name] for name in node.sensors]
     match node.executable:
         case "audio_localizer":
@@ -152,7 +155,7 @@ def build_stage(
 
             return Beamformer(rig, sensors[0], node.settings, transforms)
         case "voice_identifier":
-            from av_tracking.separation.identity.identifier import VoiceIdentifier
+            from av_tracking.speech.identity.identifier import VoiceIdentifier
 
             watchers = [n for n, s in rig.sensors.items() if not isinstance(s, MicrophoneArray)]
             return VoiceIdentifier(node.settings, first_id, watchers)
@@ -160,7 +163,7 @@ def build_stage(
 
 
 def _identifier(settings: VoiceIdentifierSettings, health: Health) -> list[NodePlan]:
-    from av_tracking.separation.identity.identifier import unavailable
+    from av_tracking.speech.identity.identifier import unavailable
 
     if not settings.enabled:
         return []

@@ -7,16 +7,16 @@ from pathlib import Path
 from typing import Any
 
 from av_tracking import graph
-from av_tracking.evaluation.report import write_report
+from av_tracking.evaluation.report.writer import write_report
 from av_tracking.model.health import Health
 from av_tracking.model.readings import AudioBlock, Reading
 from av_tracking.model.rig import Rig
 from av_tracking.model.scans import Scan
 from av_tracking.model.tracks import Identity, TrackSet, Voice
 from av_tracking.model.transforms import Transform, TransformBuffer
-from av_tracking.recordings import results
 from av_tracking.recordings.inputs import open_inputs
-from av_tracking.recordings.staging import staged_folder
+from av_tracking.recordings.results.staging import staged_folder
+from av_tracking.recordings.results.writer import FILES, ResultWriter, spare_inputs
 
 Output = Scan | TrackSet | Voice | Identity
 
@@ -70,11 +70,11 @@ def process(
     ``progress`` is told the seconds done and the seconds in all, which are 0 if not known.
     """
     graph.plan(rig, settings)  # a bad setting is named before any file is read
-    with open_inputs(inputs, rig) as recording, staged_folder(Path(out), results.FILES) as folder:
-        results.spare_inputs(recording.files, Path(out))
+    with open_inputs(inputs, rig) as recording, staged_folder(Path(out), FILES) as folder:
+        spare_inputs(recording.files, Path(out))
         pipeline = Pipeline(recording.rig, settings)
         separated = [node.sensors[0] for node in pipeline.nodes if node.executable == "beamformer"]
-        writer = results.ResultWriter(folder, rig.frame, recording.start)
+        writer = ResultWriter(folder, rig.frame, recording.start)
         for item in recording:
             if isinstance(item, AudioBlock) and item.sensor in separated:
                 writer.add(item)

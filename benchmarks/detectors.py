@@ -4,7 +4,7 @@ import time
 from dataclasses import replace
 from typing import Any
 
-from av_tracking.threads import use_one_thread
+from av_tracking.runtime.threads import use_one_thread
 
 use_one_thread()
 

@@ -7,7 +7,7 @@ import tracemalloc
 from collections.abc import Callable
 from pathlib import Path
 
-from av_tracking.threads import use_one_thread
+from av_tracking.runtime.threads import use_one_thread
 
 use_one_thread()
 
@@ -15,10 +15,10 @@ import numpy as np  # noqa: E402
 import soundfile  # noqa: E402
 
 from av_tracking.evaluation.comparison import write_files  # noqa: E402
-from av_tracking.evaluation.report import write_report  # noqa: E402
+from av_tracking.evaluation.report.writer import write_report  # noqa: E402
 from av_tracking.evaluation.runs import evaluate  # noqa: E402
 from av_tracking.model.rig import Rig  # noqa: E402
-from av_tracking.recordings.results import COLUMNS, ResultWriter  # noqa: E402
+from av_tracking.recordings.results.writer import COLUMNS, ResultWriter  # noqa: E402
 
 PEOPLE = (1, 2, 3)
 RATE = 16_000  # Hz

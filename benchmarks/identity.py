@@ -5,7 +5,7 @@ import csv
 import tempfile
 from pathlib import Path
 
-from av_tracking.threads import use_one_thread
+from av_tracking.runtime.threads import use_one_thread
 
 use_one_thread()
 

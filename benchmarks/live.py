@@ -23,17 +23,18 @@ import numpy as np
 from ament_index_python import get_package_prefix
 
 from av_tracking import cli, graph
+from av_tracking.messages import conversions
 from av_tracking.model.health import Health
 from av_tracking.model.readings import Reading
-from av_tracking.nodes import messages, plans
-from av_tracking.nodes.base import Job
-from av_tracking.nodes.diagnostics import Totals
-from av_tracking.nodes.escort import Escort
+from av_tracking.nodes.core import interfaces
+from av_tracking.nodes.core.base import Job
+from av_tracking.nodes.core.diagnostics import Totals
+from av_tracking.nodes.core.running import ros_session
+from av_tracking.nodes.core.settings import PlayerSettings
+from av_tracking.nodes.launch import plans
+from av_tracking.nodes.launch.transport import image_environment
 from av_tracking.nodes.player import PlayerNode
-from av_tracking.nodes.running import ros_session
-from av_tracking.nodes.settings import PlayerSettings
-from av_tracking.nodes.transport import image_environment
-from av_tracking.recordings import layouts
+from av_tracking.nodes.replay.flow_control import Escort
 from av_tracking.recordings.inputs import open_inputs
 from av_tracking.recordings.rig_file import load_rig
 
@@ -73,7 +74,7 @@ class Run:
         self.nodes, self.player, self.seconds = nodes, player, seconds
         self.played: Iterator[float] = iter(())  # seconds of input, after each message
         self.totals: dict[str, Totals] = {}
-        player.listen(messages.DIAGNOSTICS, self._note, shed=False)
+        player.listen(interfaces.DIAGNOSTICS, self._note, shed=False)
 
     def _note(self, message) -> None:
         self.totals |= {status.name: Totals.of(status) for status in message.status}
@@ -123,10 +124,10 @@ def cost(run: Run) -> None:
         received[name].append((stamp, time.monotonic()))
 
     def note_scan(scan) -> None:
-        note(scan.sensor, layouts.seconds(scan.header.stamp))
+        note(scan.sensor, conversions.seconds(scan.header.stamp))
 
-    run.player.listen_to_stamps(messages.TRACKS, lambda stamp: note("tracks", stamp))
-    run.player.listen(messages.MEASUREMENTS, note_scan, shed=False)
+    run.player.listen_to_stamps(interfaces.TRACKS, lambda stamp: note("tracks", stamp))
+    run.player.listen(interfaces.MEASUREMENTS, note_scan, shed=False)
     next(run.played)
     sent, meters = [], []
     for played in run.played:
@@ -167,7 +168,7 @@ def stolen_seconds() -> float:
 
 
 def memory(run: Run) -> None:
-    run.player.listen(messages.MARKERS, lambda _: None)  # they are drawn only for a subscriber
+    run.player.listen(interfaces.MARKERS, lambda _: None)  # they are drawn only for a subscriber
     print("RSS MB at input s, wall s", *run.nodes, sep="  ")
     started, due = time.monotonic(), LAP
 

@@ -20,7 +20,7 @@ from av_tracking.audio.joint.network_model import Observations, infer
 from av_tracking.audio.joint.search import WAVENUMBERS, RegionSearch
 from av_tracking.audio.localizer import AudioLocalizer
 from av_tracking.audio.settings import AudioLocalizerSettings
-from av_tracking.evaluation.localization import association_error, localization_error
+from av_tracking.evaluation.metrics.localization import association_error, localization_error
 from av_tracking.model.geometry import Bounds, unit_vectors
 from av_tracking.model.readings import AudioBlock
 from av_tracking.model.rig import MicrophoneArray

@@ -10,7 +10,7 @@ from scipy import signal
 
 from av_tracking.model.geometry import Bounds, Pose
 from av_tracking.model.rig import MicrophoneArray
-from av_tracking.simulation.acoustics import Capsules, Echoes
+from av_tracking.simulation.acoustics import Capsules, Reverberation
 from av_tracking.simulation.room import Room
 from av_tracking.simulation.scene import RATE
 
@@ -33,8 +33,10 @@ def rt60_ratios(count: int) -> list[float]:
         size = random.uniform([2, 2, 2], [10, 10, 3])
         room = Room(Bounds(np.zeros(3), size), random.uniform(0.2, 0.8))
         source, listener = random.uniform(0.15, 0.85, (2, 3)) * size
-        (echoes,) = Echoes(room, capsules, random).response(source, Pose.from_rpy(listener), 0)
-        ratios.append(measure_rt60(signal.sosfilt(high_pass, echoes), RATE, 30) / room.rt60)
+        (reverberation,) = Reverberation(room, capsules, random).response(
+            source, Pose.from_rpy(listener), 0
+        )
+        ratios.append(measure_rt60(signal.sosfilt(high_pass, reverberation), RATE, 30) / room.rt60)
     return ratios
 
 

@@ -15,8 +15,8 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from av_tracking import graph
+from av_tracking.audio.doa.srp import SteeredPower, phase_transform
 from av_tracking.audio.frontend import RATE
-from av_tracking.audio.srp import SteeredPower, phase_transform
 from av_tracking.audio.stft import Stft
 from av_tracking.model.geometry import unit_vectors
 from av_tracking.model.readings import AudioBlock
@@ -29,7 +29,7 @@ from av_tracking.tracking.settings import TrackerSettings
 from av_tracking.tracking.tracker import FILTERS
 
 MINUTE = 60.0
-LOOK = 8  # frames
+SCAN_FRAMES = 8  # frames
 PERIOD, NOISE, DETECTION, FALSE_ALARMS = 0.1, 0.05, 0.95, 10  # s, m, probability, in a scan
 ROOM = np.array([[-5.5, -5.5, -0.5], [5.5, 5.5, 1.0]])  # m
 PASSES = 9  # of each stage over its input
@@ -123,24 +123,27 @@ def srp(speech):
     microphones = scene.rig.sensors["array"].microphones
     audio = np.vstack([each.samples for each in readings(scene) if isinstance(each, AudioBlock)])
     frames = Stft(size, size // 2, len(microphones)).process(audio)
-    looks = [frames[start : start + LOOK] for start in range(0, len(frames) - LOOK + 1, LOOK)]
+    scans_of_frames = [
+        frames[start : start + SCAN_FRAMES]
+        for start in range(0, len(frames) - SCAN_FRAMES + 1, SCAN_FRAMES)
+    ]
     ours = SteeredPower(bins * RATE / size, unit_vectors(azimuths, 0) @ microphones.T)
     theirs = SRP(microphones.T, RATE, size, azimuth=azimuths)
-    table("Frames in a map", "Ours, ms a look", "pyroomacoustics", "Times faster", "Same peak")
-    for pooled in (1, LOOK):
+    table("Frames in a map", "Ours, ms a scan", "pyroomacoustics", "Times faster", "Same peak")
+    for pooled in (1, SCAN_FRAMES):
         our_peaks, their_peaks = [], []
 
-        def our_step(look, pooled=pooled, peaks=our_peaks):
-            power = ours(phase_transform(look[:, band].swapaxes(0, 1))).sum(axis=0)
+        def our_step(frames_of_scan, pooled=pooled, peaks=our_peaks):
+            power = ours(phase_transform(frames_of_scan[:, band].swapaxes(0, 1))).sum(axis=0)
             peaks.extend(power.reshape(-1, pooled, len(azimuths)).sum(axis=1).argmax(axis=1))
 
-        def their_step(look, pooled=pooled, peaks=their_peaks):
-            for part in np.split(look, LOOK // pooled):
+        def their_step(frames_of_scan, pooled=pooled, peaks=their_peaks):
+            for part in np.split(frames_of_scan, SCAN_FRAMES // pooled):
                 theirs.locate_sources(part.T, freq_bins=bins)
                 peaks.append(theirs.grid.values.argmax())
 
         rounds = [
-            [np.median(timed(step, looks)) for step in (our_step, their_step)]
+            [np.median(timed(step, scans_of_frames)) for step in (our_step, their_step)]
             for _ in range(ROUNDS if pooled > 1 else 1)
         ]
         fast, slow = 1000 * np.median(rounds, axis=0)

@@ -1,6 +1,6 @@
 """The drivers that a rig names, and the nodes that it needs."""
 
-from av_tracking.nodes.launching import describe
+from av_tracking.nodes.launch.description import describe
 
 
 def generate_launch_description():

@@ -1,6 +1,6 @@
 """The nodes that a rig needs, each in its own process, on topics that something else publishes."""
 
-from av_tracking.nodes.launching import describe
+from av_tracking.nodes.launch.description import describe
 
 
 def generate_launch_description():

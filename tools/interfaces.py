@@ -9,7 +9,7 @@ from pathlib import Path
 
 import yaml
 
-FIELD_LISTS = Path(__file__).parents[1] / "av_tracking/recordings/interfaces/foreign.yaml"
+FIELD_LISTS = Path(__file__).parents[1] / "av_tracking/messages/interfaces/foreign.yaml"
 
 MANIFEST = """<package format="3">
   <name>{name}</name>

@@ -14,7 +14,7 @@ class Localizer(ABC):
     """Turns the signals of ``arrays`` into scans, the same however they are cut into blocks.
 
     The stage that owns it keeps ``settings`` up to date. Arrays that the method cannot work with
-    raise ``InputError``, on construction or else from their first whole look on.
+    raise ``InputError``, on construction or else from their first whole scan on.
     """
 
     def __init__(

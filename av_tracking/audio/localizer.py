@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 
 from av_tracking.audio.base import Localizer
-from av_tracking.audio.bearings import BearingPool
-from av_tracking.audio.directions import DirectionLocalizer
+from av_tracking.audio.doa.bearings import BearingPool
+from av_tracking.audio.doa.localizer import DirectionLocalizer
 from av_tracking.audio.frontend import Frontend
 from av_tracking.audio.settings import JOINT_METHODS, AudioLocalizerSettings
 from av_tracking.model.errors import unknown

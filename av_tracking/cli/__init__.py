@@ -14,7 +14,7 @@ from typing import NoReturn
 
 from av_tracking import __version__
 from av_tracking.model.errors import InputError
-from av_tracking.threads import use_one_thread
+from av_tracking.runtime.threads import use_one_thread
 
 COMMANDS = {
     "process": "track people and separate their voices in bags, media files and tables",

@@ -9,12 +9,12 @@ from pathlib import Path
 
 import numpy as np
 
+from av_tracking.audio.capture import Device
 from av_tracking.audio.doctor.examination import SHORTEST, examine
 from av_tracking.audio.doctor.findings import Finding
 from av_tracking.model.errors import InputError, unknown
 from av_tracking.model.readings import AudioBlock
 from av_tracking.model.rig import MicrophoneArray, Rig
-from av_tracking.recordings.device import Device
 from av_tracking.recordings.inputs import open_inputs
 from av_tracking.recordings.rig_file import load_rig
 

@@ -11,15 +11,24 @@ from typing import NamedTuple
 
 import numpy as np
 
-from av_tracking.evaluation.charts import COLOURS, TimeChart, legend, line, ticks
 from av_tracking.evaluation.figures import GROUPS, mean
-from av_tracking.evaluation.markup import Markup, document, join, note, row, section, table, tag
 from av_tracking.evaluation.paths import SPACES
+from av_tracking.evaluation.report.charts import COLOURS, TimeChart, legend, line, ticks
+from av_tracking.evaluation.report.markup import (
+    Markup,
+    document,
+    join,
+    note,
+    row,
+    section,
+    table,
+    tag,
+)
+from av_tracking.evaluation.report.trails import Who
 from av_tracking.evaluation.runs import MIXTURE, Evaluation
-from av_tracking.evaluation.trails import Who
 from av_tracking.model.errors import InputError
 from av_tracking.model.geometry import Array
-from av_tracking.recordings.staging import staged_folder
+from av_tracking.recordings.results.staging import staged_folder
 
 FORMAT = 1  # of evaluation.json
 _PLOTTED = ("tracks", "ospa", "ospa2", "gospa", "sdr", "sir", "si_sdr", "stoi", "predicted_ovrl")

@@ -9,7 +9,7 @@ from av_tracking.evaluation.options import Options
 from av_tracking.evaluation.paths import Paths
 from av_tracking.evaluation.tables import Table, read_association_error, shared_space
 from av_tracking.evaluation.tracks import score_tracks
-from av_tracking.evaluation.voices import Recording, score_voices
+from av_tracking.evaluation.voices import MonoFile, score_voices
 from av_tracking.model.errors import InputError
 from av_tracking.model.rig import Sensor
 
@@ -94,14 +94,12 @@ def _doubts(table: Table, found: Paths, options: Options) -> list[str]:
 
 def _add_voices(evaluation: Evaluation, truth: Path, folders: dict[str, Path]) -> None:
     scores, options = evaluation.scores, evaluation.options
-    clean = {talker: Recording(path) for talker, path in _audio(truth, "voice_").items()}
+    clean = {talker: MonoFile(path) for talker, path in _audio(truth, "voice_").items()}
     runs = {}
     for name, folder in folders.items():
         if files := _audio(folder, "speaker_"):
             followers = scores[name].followers.items()
-            runs[name] = {
-                talker: Recording(files[id_]) for talker, id_ in followers if id_ in files
-            }
+            runs[name] = {talker: MonoFile(files[id_]) for talker, id_ in followers if id_ in files}
     if not clean or not runs:
         if options.quality:
             raise InputError(
@@ -110,7 +108,7 @@ def _add_voices(evaluation: Evaluation, truth: Path, folders: dict[str, Path]) -
             )
         return
     if mixture := _audio(truth, "mixture").get(""):
-        runs[MIXTURE] = dict.fromkeys(clean, Recording(mixture))
+        runs[MIXTURE] = dict.fromkeys(clean, MonoFile(mixture))
     heard = score_voices(clean, runs, options.block, options.quality)
     for name, result in heard.items():
         score = scores.setdefault(name, Score())

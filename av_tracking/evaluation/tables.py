@@ -12,13 +12,13 @@ from pathlib import Path
 import numpy as np
 
 from av_tracking.evaluation.figures import mean
-from av_tracking.evaluation.localization import association_error
+from av_tracking.evaluation.metrics.localization import association_error
 from av_tracking.evaluation.paths import Paths
 from av_tracking.model.errors import InputError
 from av_tracking.model.geometry import Array, unit_vectors
 from av_tracking.model.rig import Camera, Sensor
 from av_tracking.model.tracks import IMAGE_FRAME
-from av_tracking.recordings.tables import read_rows
+from av_tracking.recordings.files.tables import read_rows
 
 # The sets of columns from which each space can be had, the preferred one first.
 _COLUMNS = {

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from av_tracking.evaluation.clear import clear_mot
 from av_tracking.evaluation.figures import Score, mean
-from av_tracking.evaluation.frames import Frame, make_frames
-from av_tracking.evaluation.hota import AT_GATE, hota
-from av_tracking.evaluation.localization import localization_error
+from av_tracking.evaluation.metrics.clear import clear_mot
+from av_tracking.evaluation.metrics.frames import Frame, make_frames
+from av_tracking.evaluation.metrics.hota import AT_GATE, hota
+from av_tracking.evaluation.metrics.localization import localization_error
+from av_tracking.evaluation.metrics.ospa import gospa, ospa, ospa2
 from av_tracking.evaluation.options import Options
-from av_tracking.evaluation.ospa import gospa, ospa, ospa2
 from av_tracking.evaluation.paths import Paths
 from av_tracking.model.geometry import Array
 

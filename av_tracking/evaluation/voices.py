@@ -13,9 +13,9 @@ import pystoi
 import soundfile
 import soxr
 
-from av_tracking.evaluation import quality
-from av_tracking.evaluation.distortion import TAPS, Projector, si_sdr
 from av_tracking.evaluation.figures import Score, mean
+from av_tracking.evaluation.metrics import dnsmos
+from av_tracking.evaluation.metrics.sdr import TAPS, Projector, si_sdr
 from av_tracking.model.errors import InputError
 from av_tracking.model.geometry import Array
 
@@ -26,7 +26,7 @@ LEAD = 32  # samples by which a voice may come before its reference, as after a 
 _STOI_FAILED = 1e-5  # what pystoi answers when there is too little speech
 
 
-class Recording:
+class MonoFile:
     """The first channel of an audio file at ``RATE``, with silence before and after it."""
 
     def __init__(self, path: Path) -> None:
@@ -51,7 +51,7 @@ class Recording:
         return np.pad(samples, (0, count - len(samples)))
 
 
-Voices = Mapping[str, Recording]  # by the id of the true talker
+Voices = Mapping[str, MonoFile]  # by the id of the true talker
 
 
 class _Result(NamedTuple):
@@ -70,7 +70,7 @@ def score_voices(
 
     A talker for whom a run has no voice is scored as silence.
     """
-    model = quality.QualityModel() if predict_quality else None
+    model = dnsmos.QualityModel() if predict_quality else None
     results = [*_energy_ratios(clean, runs, block), *_perception(clean, runs, model)]
     return {run: _summarize([result for result in results if result.run == run]) for run in runs}
 
@@ -95,10 +95,10 @@ def _energy_ratios(clean: Voices, runs: Mapping[str, Voices], seconds: float) ->
 
 
 def _perception(
-    clean: Voices, runs: Mapping[str, Voices], model: quality.QualityModel | None
+    clean: Voices, runs: Mapping[str, Voices], model: dnsmos.QualityModel | None
 ) -> Iterator[_Result]:
     """STOI and predicted ratings, in longer blocks that overlap just enough to cover everything."""
-    length, size = _sizes(clean, quality.SECONDS)
+    length, size = _sizes(clean, dnsmos.SECONDS)
     starts = np.linspace(0, length - size, math.ceil(length / size), dtype=int).tolist()
     for start, levels in _levels(clean, starts, size):
         for talker, run in product(clean, runs):

@@ -1,4 +1,4 @@
-"""One look by one sensor, described well enough for a tracker that knows nothing else of it."""
+"""One scan by one sensor, described well enough for a tracker that knows nothing else of it."""
 
 from dataclasses import dataclass, field
 from enum import IntEnum
@@ -38,10 +38,10 @@ class FieldOfView:
 
 @dataclass(frozen=True, eq=False)
 class Scan:
-    """The ``n`` measurements of one look. It is sent even when ``n`` is 0.
+    """The ``n`` measurements of one scan. It is sent even when ``n`` is 0.
 
     Attributes:
-        time: when the look ended; for audio, the time of its last sample.
+        time: when the scan ended; for audio, the time of its last sample.
         values: (n, 3) as ``kind`` says, NaN in what was not measured.
         covariances: (n, 3, 3); rows and columns of NaN values mean nothing.
         detection_probability: of someone in plain view, or for audio of someone who is talking.
@@ -50,7 +50,7 @@ class Scan:
         range_rates: (n, 2) of m/s away from the sensor and its variance, NaN where not measured.
         axis: unit (3,). For CONE, the array's line. For DIRECTION, a flat array's normal, as it
             cannot tell a direction from its mirror image; None where there is no such ambiguity.
-        duration: seconds of signal before ``time`` that went into the look.
+        duration: seconds of signal before ``time`` that went into the scan.
     """
 
     sensor: str

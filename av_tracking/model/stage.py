@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from typing import Generic, TypeVar
 
 from av_tracking.model.health import Health
-from av_tracking.model.heap import keep_heap
 from av_tracking.model.settings import Settings
 
 S = TypeVar("S", bound=Settings)
@@ -21,7 +20,6 @@ class Stage(ABC, Generic[S, In, Out]):
     """
 
     def __init__(self, settings: S) -> None:
-        keep_heap()
         self.settings = settings
         self.health = Health()
 

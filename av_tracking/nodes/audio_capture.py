@@ -5,16 +5,16 @@ import time
 from collections.abc import Mapping
 from typing import Any
 
+from av_tracking.audio.capture import Device
 from av_tracking.graph import NodePlan
+from av_tracking.messages import audio, conversions, topics
 from av_tracking.model.errors import InputError
 from av_tracking.model.health import Health
 from av_tracking.model.rig import MicrophoneArray, Rig
-from av_tracking.nodes import plans
-from av_tracking.nodes.base import BaseNode, Job
-from av_tracking.nodes.messages import Topic, make
-from av_tracking.nodes.running import run
-from av_tracking.recordings import audio_messages, layouts, topics
-from av_tracking.recordings.device import Device
+from av_tracking.nodes.core.base import BaseNode, Job
+from av_tracking.nodes.core.interfaces import Topic, make
+from av_tracking.nodes.core.running import run
+from av_tracking.nodes.launch import plans
 
 RETRY = 1.0  # seconds between attempts to open a device that is absent
 
@@ -26,7 +26,7 @@ class AudioCaptureNode(BaseNode):
         super().__init__(job)
         (array,) = self.sensors
         assert isinstance(array, MicrophoneArray)
-        self._audio = self.output(Topic(topics.data_topic(array), audio_messages.OURS))
+        self._audio = self.output(Topic(topics.data_topic(array), audio.OURS))
         ready = self.create_guard_condition(self._read)
         self._device = Device(array, self.settings.device, self.now, ready.trigger)
         self._failed = -math.inf
@@ -48,7 +48,7 @@ class AudioCaptureNode(BaseNode):
     def _read(self) -> None:
         try:
             for block in self._device.read(timeout=0):
-                self._audio.publish(layouts.encode_audio(make, block), block.end)
+                self._audio.publish(conversions.encode_audio(make, block), block.end)
         except InputError as error:
             self._failed = time.monotonic()
             self.health.warn(str(error))

@@ -1,7 +1,7 @@
 """Microphones in, directions of talkers out."""
 
-from av_tracking.nodes.running import run
-from av_tracking.nodes.stage_node import SensorNode
+from av_tracking.nodes.core.running import run
+from av_tracking.nodes.core.stage_node import SensorNode
 
 
 class AudioLocalizerNode(SensorNode):

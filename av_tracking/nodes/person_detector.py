@@ -4,13 +4,13 @@ import math
 from functools import cached_property
 from typing import Any
 
+from av_tracking.messages import conversions, images
 from av_tracking.model.readings import Image
-from av_tracking.nodes import messages
-from av_tracking.nodes.messages import Topic, annotated_topic, make
-from av_tracking.nodes.running import run
-from av_tracking.nodes.settings import NodeSettings
-from av_tracking.nodes.stage_node import SensorNode
-from av_tracking.recordings import images, layouts
+from av_tracking.nodes.core import interfaces
+from av_tracking.nodes.core.interfaces import Topic, annotated_topic, make
+from av_tracking.nodes.core.running import run
+from av_tracking.nodes.core.settings import NodeSettings
+from av_tracking.nodes.core.stage_node import SensorNode
 
 _TOLERANCE = 1e-3  # seconds within which two times are the same
 
@@ -24,7 +24,7 @@ class PersonDetectorNode(SensorNode):
             self.listen_to_tf()
         super().wire()
         if self.settings.image_plane:
-            self.listen(messages.MEASUREMENTS, self._hear)
+            self.listen(interfaces.MEASUREMENTS, self._hear)
         self._annotated = self.output(Topic(annotated_topic(self.sensors[0]), images.RAW), 2)
         self._stamp = math.nan  # of the last message
         self._stamps_hold = False
@@ -46,7 +46,7 @@ class PersonDetectorNode(SensorNode):
             self._annotate(item)
 
     def _hear(self, message: Any) -> None:
-        if self.job.plan.takes(scan := layouts.decode_scan(message)):
+        if self.job.plan.takes(scan := conversions.decode_scan(message)):
             self.feed(scan)
 
     @cached_property
@@ -61,7 +61,7 @@ class PersonDetectorNode(SensorNode):
 
     def _annotate(self, image: Image) -> None:
         message = self._bridge.cv2_to_imgmsg(self.stage.annotate(image.pixels), "bgr8")
-        message.header = layouts.encode_header(make, image.time, image.frame)
+        message.header = conversions.encode_header(make, image.time, image.frame)
         self._annotated.publish(message)
 
 

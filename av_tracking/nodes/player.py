@@ -11,22 +11,23 @@ from dataclasses import replace
 from typing import Any
 
 from av_tracking.graph import NodePlan
+from av_tracking.messages import conversions, topics
+from av_tracking.messages.encoder import encode_reading
 from av_tracking.model.errors import InputError
 from av_tracking.model.health import Health
 from av_tracking.model.readings import AudioBlock, Bearings, CameraInfo, Image, Reading, arrival
 from av_tracking.model.rig import Rig
 from av_tracking.model.scans import Scan
 from av_tracking.model.transforms import Transform
-from av_tracking.nodes import messages, plans
-from av_tracking.nodes.base import BaseNode, Job
-from av_tracking.nodes.escort import Escort
-from av_tracking.nodes.messages import Topic, make
-from av_tracking.nodes.ports import DEPTH, LARGE_DEPTH, Output
-from av_tracking.nodes.running import Session, run
-from av_tracking.nodes.settings import PlayerSettings
-from av_tracking.recordings import layouts, topics
-from av_tracking.recordings.bag_source import Item
-from av_tracking.recordings.driver_layouts import encode_reading
+from av_tracking.nodes.core import interfaces
+from av_tracking.nodes.core.base import BaseNode, Job
+from av_tracking.nodes.core.interfaces import Topic, make
+from av_tracking.nodes.core.ports import DEPTH, LARGE_DEPTH, Output
+from av_tracking.nodes.core.running import Session, run
+from av_tracking.nodes.core.settings import PlayerSettings
+from av_tracking.nodes.launch import plans
+from av_tracking.nodes.replay.flow_control import FlowControl
+from av_tracking.recordings.bags.source import Item
 from av_tracking.recordings.inputs import open_inputs
 
 CLOCK_PERIOD = 0.02  # seconds
@@ -44,7 +45,7 @@ class PlayerNode(BaseNode):
         super().__init__(job)
         self.time = 0.0
         self.recording_health = Health()
-        self._clock_output = self.output(messages.CLOCK, depth=1)
+        self._clock_output = self.output(interfaces.CLOCK, depth=1)
         self._topics: dict[str, Output] = {}
         self._schedule = (math.nan, math.nan)  # a time in the recording, and when it was due
 
@@ -79,8 +80,8 @@ class PlayerNode(BaseNode):
                 if self.time >= announced + CLOCK_PERIOD:
                     announced = self.time
                     self._wait_until_due(session)
-                    stamp = layouts.encode_header(make, max(self.time, 0), "").stamp
-                    self._clock_output.publish(make(messages.CLOCK.type, clock=stamp))
+                    stamp = conversions.encode_header(make, max(self.time, 0), "").stamp
+                    self._clock_output.publish(make(interfaces.CLOCK.type, clock=stamp))
             self._topics[topic.name].publish(message)
             yield item
 
@@ -92,12 +93,12 @@ class PlayerNode(BaseNode):
 
     def _encode(self, item: Item) -> tuple[Topic, Any]:
         if isinstance(item, Scan):
-            return messages.MEASUREMENTS, layouts.encode_scan(make, item)
+            return interfaces.MEASUREMENTS, conversions.encode_scan(make, item)
         if isinstance(item, Bearings):
             raise InputError("ready directions have no message; use av-tracking process for them")
         message = encode_reading(make, item)
         if isinstance(item, Transform):
-            return (messages.TF_STATIC if item.static else messages.TF), message
+            return (interfaces.TF_STATIC if item.static else interfaces.TF), message
         sensor, info = self.rig.sensors[item.sensor], isinstance(item, CameraInfo)
         name = topics.info_topic(sensor) if info else topics.data_topic(sensor)
         kind = f"{type(message).__module__.partition('.')[0]}/msg/{type(message).__name__}"
@@ -127,13 +128,13 @@ def _in_short_blocks(items: Iterable[Item]) -> Iterator[Item]:
 def _play_bag(player: PlayerNode, session: Session) -> None:
     if not player.settings.bag:
         raise InputError("no bag is given; add: -p bag:=BAG")
-    escort = Escort(player, session)
+    flow = FlowControl(player, session)
     while not session.stopping:
         with open_inputs([player.settings.bag], player.rig) as recording:
             player.recording_health = recording.health
-            escort.await_nodes()
-            for item in player.play(recording, session, escort.connect):
-                escort.follow(item)
+            flow.await_nodes()
+            for item in player.play(recording, session, flow.connect):
+                flow.follow(item)
         if not player.settings.loop:
             session.wait(lambda: False, LAST_WORDS)
             break

@@ -1,7 +1,7 @@
 """Radar points in, positions of people out."""
 
-from av_tracking.nodes.running import run
-from av_tracking.nodes.stage_node import SensorNode
+from av_tracking.nodes.core.running import run
+from av_tracking.nodes.core.stage_node import SensorNode
 
 
 class RadarAdapterNode(SensorNode):

@@ -7,19 +7,21 @@ from pathlib import Path
 from typing import Any
 
 from av_tracking import graph
-from av_tracking.evaluation.report import write_report
+from av_tracking.evaluation.report.writer import write_report
 from av_tracking.graph import NodePlan
+from av_tracking.messages import conversions, topics
 from av_tracking.model.readings import Reading
 from av_tracking.model.rig import Rig
 from av_tracking.model.tracks import TrackSet
-from av_tracking.nodes import messages, plans
-from av_tracking.nodes.base import BaseNode, Job
-from av_tracking.nodes.diagnostics import HARDWARE_ID, Totals
-from av_tracking.nodes.jumps import JumpDetector
-from av_tracking.nodes.running import run
-from av_tracking.nodes.settings import RecorderSettings
-from av_tracking.recordings import layouts, results, topics
-from av_tracking.recordings.staging import staged_folder
+from av_tracking.nodes.core import interfaces
+from av_tracking.nodes.core.base import BaseNode, Job
+from av_tracking.nodes.core.diagnostics import HARDWARE_ID, Totals
+from av_tracking.nodes.core.jumps import JumpDetector
+from av_tracking.nodes.core.running import run
+from av_tracking.nodes.core.settings import RecorderSettings
+from av_tracking.nodes.launch import plans
+from av_tracking.recordings.results.staging import staged_folder
+from av_tracking.recordings.results.writer import FILES, ResultWriter
 
 LEAP = 600.0  # seconds forward from which time has jumped; a WAV would be as much silence
 
@@ -36,13 +38,13 @@ class RecorderNode(BaseNode):
         self._stages = graph.plan(self.rig, self.job.overrides, self.health)
         self._totals: dict[str, Totals] = {}
         self._jumps = JumpDetector[TrackSet](self.health)
-        self._writer: results.ResultWriter | None = None
+        self._writer: ResultWriter | None = None
         self._newest = 0.0
         self._staging = ExitStack()
-        self.follow(messages.DIAGNOSTICS, self._note)
-        self.listen(messages.TRACKS, self._add_tracks, expected=True, shed=False)
-        self.follow(messages.VOICES, lambda m: self._add(layouts.decode_voice(m)))
-        self.follow(messages.IDENTITIES, lambda m: self._add(layouts.decode_identity(m)))
+        self.follow(interfaces.DIAGNOSTICS, self._note)
+        self.listen(interfaces.TRACKS, self._add_tracks, expected=True, shed=False)
+        self.follow(interfaces.VOICES, lambda m: self._add(conversions.decode_voice(m)))
+        self.follow(interfaces.IDENTITIES, lambda m: self._add(conversions.decode_identity(m)))
         for stage in self._stages:
             if stage.executable == "beamformer":
                 self.listen_to_sensor(self.rig.sensors[stage.sensors[0]], self._measure)
@@ -53,7 +55,7 @@ class RecorderNode(BaseNode):
 
     def begin(self, start: float) -> None:
         """Count time from ``start``, and not from the first tracks."""
-        self._writer = results.ResultWriter(self._folder, self.rig.frame, start)
+        self._writer = ResultWriter(self._folder, self.rig.frame, start)
         self._newest = start
 
     def finish(self) -> None:
@@ -83,11 +85,11 @@ class RecorderNode(BaseNode):
         self._target = Path(self.settings.out).expanduser()
         if self.written:
             self._target /= f"after-jump-{len(self.written)}"
-        replaced = [*results.FILES, "after-jump-[0-9]*"]
+        replaced = [*FILES, "after-jump-[0-9]*"]
         self._folder = self._staging.enter_context(staged_folder(self._target, replaced))
 
     def _add_tracks(self, message: Any) -> None:
-        tracks = layouts.decode_tracks(message)
+        tracks = conversions.decode_tracks(message)
         jumped, admitted = self._jumps.admit("", tracks.time, tracks)
         if self._writer and (jumped or self._leaps(tracks.time)):
             self.finish()

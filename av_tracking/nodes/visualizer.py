@@ -5,20 +5,20 @@ from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
+from av_tracking.messages import conversions
 from av_tracking.model.errors import InputError
 from av_tracking.model.geometry import Pose
 from av_tracking.model.limits import MAX_SENSORS
 from av_tracking.model.scans import Scan
 from av_tracking.model.tracks import TrackSet
 from av_tracking.model.transforms import Transform
-from av_tracking.nodes import messages
-from av_tracking.nodes.base import BaseNode, Job
-from av_tracking.nodes.humans import Humans, hri_installed
-from av_tracking.nodes.markers import Picture
-from av_tracking.nodes.messages import make
-from av_tracking.nodes.people import by_person, voice_id
-from av_tracking.nodes.running import run
-from av_tracking.recordings import layouts
+from av_tracking.nodes.core import interfaces
+from av_tracking.nodes.core.base import BaseNode, Job
+from av_tracking.nodes.core.interfaces import make
+from av_tracking.nodes.core.people import by_person, voice_id
+from av_tracking.nodes.core.running import run
+from av_tracking.nodes.display.humans import Humans, hri_installed
+from av_tracking.nodes.display.markers import Picture
 
 FRESH = 1.0  # seconds for which a scan is drawn
 
@@ -31,15 +31,19 @@ class VisualizerNode(BaseNode):
         self._picture = Picture()
         self._scans: dict[str, Any] = {}  # each sensor's latest message
         self._slot = math.nan
-        self._markers = self.output(messages.MARKERS, depth=10)
-        self._tf = self.output(messages.TF, depth=100)
+        self._markers = self.output(interfaces.MARKERS, depth=10)
+        self._tf = self.output(interfaces.TF, depth=100)
         # Two robots share /tf, so each puts its namespace before its people's frames.
         self._prefix = f"{self.get_namespace()}/".lstrip("/")
         self._humans = Humans(self) if hri_installed() else None
-        self.listen(messages.MEASUREMENTS, self._note, urgent=False, wanted=lambda _: self._watched)
-        self.listen(messages.TRACKS, self._show, expected=True, wanted=self._is_due)
+        self.listen(
+            interfaces.MEASUREMENTS, self._note, urgent=False, wanted=lambda _: self._watched
+        )
+        self.listen(interfaces.TRACKS, self._show, expected=True, wanted=self._is_due)
         if humans := self._humans:
-            self.listen(messages.VOICES, humans.speak, urgent=False, wanted=lambda _: humans.heard)
+            self.listen(
+                interfaces.VOICES, humans.speak, urgent=False, wanted=lambda _: humans.heard
+            )
 
     def finish(self) -> None:
         nobody = TrackSet(self.now(), self.rig.frame, ())
@@ -62,11 +66,11 @@ class VisualizerNode(BaseNode):
         return bool(self._slot != before)
 
     def _show(self, message: Any) -> None:
-        tracks = layouts.decode_tracks(message)
+        tracks = conversions.decode_tracks(message)
         if tracks.frame != self.rig.frame:  # they are pixels
             tracks = replace(tracks, frame=self.rig.frame, tracks=())
         if tracks.tracks:
-            self._tf.publish(layouts.encode_transforms(make, self._frames(tracks)))
+            self._tf.publish(conversions.encode_transforms(make, self._frames(tracks)))
         if self._humans:
             self._humans.update(tracks)
         if self._watched:
@@ -86,7 +90,7 @@ class VisualizerNode(BaseNode):
         scans = []
         for message in self._scans.values():
             with suppress(InputError):  # the tracker names what is wrong with it
-                scans.append(layouts.decode_scan(message))
+                scans.append(conversions.decode_scan(message))
         return [scan for scan in scans if abs(scan.time - time) < FRESH]
 
 

@@ -13,15 +13,15 @@ from av_tracking.model.stage import Stage
 from av_tracking.model.transforms import MissingTransformError, Mount, TransformBuffer
 from av_tracking.radar.background import Background
 from av_tracking.radar.body import WINDOW, Body, Sighting
-from av_tracking.radar.clusters import CORE, found_bodies, positions, regrouped, share_echoes
+from av_tracking.radar.clusters import CORE, found_bodies, positions, regrouped, share_points
 from av_tracking.radar.doppler import STILL_SPEED, DopplerNoise, DopplerOdometer, compensated, slack
-from av_tracking.radar.echoes import Echoes
 from av_tracking.radar.ghosts import without_ghosts
+from av_tracking.radar.points import RadarPoints
 from av_tracking.radar.settings import RadarAdapterSettings
 
 DETECTION_PROBABILITY = 0.85
 CLUTTER_RATE = 0.1
-MIN_RANGE = 0.25  # m; nearer echoes are the antennas' coupling and the robot's own shell
+MIN_RANGE = 0.25  # m; nearer points are the antennas' coupling and the robot's own shell
 EDGE = np.radians(10)  # past the field of view, as a body at its edge spreads over it
 MAX_ELEVATION = np.radians(60)
 BOUNDS_MARGIN = 0.3  # m
@@ -31,8 +31,8 @@ HIDDEN_TIME = 15.0  # seconds for which someone still is remembered while unseen
 BENEFIT = 2.0  # seconds after any motion for which a body is kept out of the background
 RESTING_SPEED = 0.4  # m/s
 SHADOW = 0.6  # m from a line of sight within which a nearer person hides part of a farther one
-SHADOW_DEVIATION = 0.15  # m by which that shifts the echoes that are left
-MAX_ECHOES = 1000  # moving ones clustered in one scan, and as many still ones
+SHADOW_DEVIATION = 0.15  # m by which that shifts the points that are left
+MAX_CLUSTERED = 1000  # moving ones clustered in one scan, and as many still ones
 
 
 class RadarAdapter(Stage[RadarAdapterSettings, PointCloud, Scan]):
@@ -69,9 +69,9 @@ class RadarAdapter(Stage[RadarAdapterSettings, PointCloud, Scan]):
         if frame != self._frame or self._odometer.moving != was_adrift or elapsed < 0:
             self._frame, self._background, self._bodies = frame, Background(), []
             seconds = min(seconds, BASELINE)
-        echoes = self._sort(points, doppler, pose, velocity)
-        self._follow(item.time, echoes, pose, seconds)
-        self._learn(echoes, seconds)
+        returns = self._sort(points, doppler, pose, velocity)
+        self._follow(item.time, returns, pose, seconds)
+        self._learn(returns, seconds)
         sightings = [
             body.sighting
             for body in without_ghosts(self._bodies, pose.translation, seconds)
@@ -120,32 +120,34 @@ class RadarAdapter(Stage[RadarAdapterSettings, PointCloud, Scan]):
         )
         return velocity + self._odometer.velocity
 
-    def _sort(self, points: Array, doppler: Array, pose: Pose, velocity: Array) -> Echoes:
+    def _sort(self, points: Array, doppler: Array, pose: Pose, velocity: Array) -> RadarPoints:
         """Tell what moves and what is background, where it takes more to count as moving."""
         speeds, points = compensated(points, doppler, velocity), pose.to_parent(points)
         known = self._background.contains(points) | self._odometer.moving
         moving = np.abs(speeds) > np.where(known, STILL_SPEED, self._noise.limit) + slack(velocity)
-        return Echoes(points, doppler, speeds, moving, known & ~moving)
+        return RadarPoints(points, doppler, speeds, moving, known & ~moving)
 
-    def _follow(self, time: float, echoes: Echoes, pose: Pose, seconds: float) -> None:
+    def _follow(self, time: float, returns: RadarPoints, pose: Pose, seconds: float) -> None:
         """Bring the bodies up to date."""
         for body in self._bodies:
             body.predict(time, seconds)
-        chosen = self._foreground(echoes)
-        kinds = (np.flatnonzero(chosen & kind) for kind in (echoes.moving, ~echoes.moving))
-        echoes = echoes[np.concatenate([kind[:: 1 + len(kind) // MAX_ECHOES] for kind in kinds])]
-        self._bodies += found_bodies(time, echoes, self._bodies)
-        share_echoes(echoes, self._bodies)
+        chosen = self._foreground(returns)
+        kinds = (np.flatnonzero(chosen & kind) for kind in (returns.moving, ~returns.moving))
+        returns = returns[
+            np.concatenate([kind[:: 1 + len(kind) // MAX_CLUSTERED] for kind in kinds])
+        ]
+        self._bodies += found_bodies(time, returns, self._bodies)
+        share_points(returns, self._bodies)
         for body in self._bodies:
             if body.sighting is None:
                 place = pose.to_child(np.append(body.position, pose.translation[2]))
                 body.miss(bool(self._in_view(place)))
         self._bodies = regrouped([body for body in self._bodies if self._alive(body)], seconds)
 
-    def _learn(self, echoes: Echoes, seconds: float) -> None:
+    def _learn(self, returns: RadarPoints, seconds: float) -> None:
         people = [body for body in self._bodies if body.established or body.rest < BENEFIT]
-        self._background.learn(echoes.points[~echoes.moving], positions(people), seconds)
-        self._noise.update(echoes.doppler, echoes.speeds[echoes.familiar], seconds)
+        self._background.learn(returns.points[~returns.moving], positions(people), seconds)
+        self._noise.update(returns.doppler, returns.speeds[returns.familiar], seconds)
 
     def _alive(self, body: Body) -> bool:
         if not body.established:
@@ -153,14 +155,14 @@ class RadarAdapter(Stage[RadarAdapterSettings, PointCloud, Scan]):
         patience = HIDDEN_TIME if body.speed < RESTING_SPEED else WINDOW
         return body.unseen <= patience and body.rest <= max(self.settings.still_time, BENEFIT)
 
-    def _foreground(self, echoes: Echoes) -> Array:
-        """Unfamiliar echoes, and all near someone who sits where more come than furniture gives."""
-        chosen = ~echoes.familiar
+    def _foreground(self, returns: RadarPoints) -> Array:
+        """Unfamiliar points, and all near someone who sits where more come than furniture gives."""
+        chosen = ~returns.familiar
         if self._odometer.moving:
             return chosen
         seats = positions([b for b in self._bodies if b.established and b.speed < RESTING_SPEED])
-        for seat, near in zip(seats, cdist(seats, echoes.points[:, :2]) <= CORE, strict=True):
-            usual = self._background.echoes_near(seat, CORE)
+        for seat, near in zip(seats, cdist(seats, returns.points[:, :2]) <= CORE, strict=True):
+            usual = self._background.points_near(seat, CORE)
             if near.sum() > usual + max(2 * np.sqrt(usual), usual / 4):
                 chosen |= near
         return chosen

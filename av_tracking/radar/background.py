@@ -1,4 +1,4 @@
-"""Where the furniture is: the voxels from which still echoes keep coming."""
+"""Where the furniture is: the voxels from which still points keep coming."""
 
 from itertools import product
 
@@ -8,21 +8,21 @@ from scipy.spatial.distance import cdist
 from av_tracking.model.geometry import Array
 
 VOXEL = np.array([0.15, 0.15, 0.4])  # m; elevation is a radar's worst measurement
-SETTLING = 2.0  # seconds of echoes that make a voxel background; a slow walker passes in less
-SATURATION = 4.0  # seconds of echoes that are remembered at most
+SETTLING = 2.0  # seconds of points that make a voxel background; a slow walker passes in less
+SATURATION = 4.0  # seconds of points that are remembered at most
 FADING = 15.0  # seconds; short, so that neither moved furniture nor odometry's drift lingers
-FORGOTTEN = 0.05  # seconds of echoes that are not worth keeping
+FORGOTTEN = 0.05  # seconds of points that are not worth keeping
 PERSONAL_SPACE = 0.55  # m around a person
 MAX_VOXELS = 50_000
 MAX_CELLS = 10_000  # learnt from one scan
 
 _BITS = 21  # of a key for each axis; coordinates wrap harmlessly after 300 km
 _CORNERS = np.array(list(product((0, 1), repeat=3)))
-_RECORD = np.dtype([("centre", float, 2), ("seconds", float), ("echoes", float)])
+_RECORD = np.dtype([("centre", float, 2), ("seconds", float), ("points", float)])
 
 
 class Background:
-    """A sparse map of for how long each voxel has lately returned echoes, and how many a scan."""
+    """A sparse map of for how long each voxel has lately returned points, and how many a scan."""
 
     def __init__(self) -> None:
         self._keys = np.empty(0, np.int64)  # sorted
@@ -37,10 +37,10 @@ class Background:
         places = np.searchsorted(self._keys, keys).clip(max=len(self._keys) - 1)
         return (self._keys[places] == keys) & self._settled()[places]
 
-    def echoes_near(self, position: Array, radius: float) -> float:
-        """At most about how many echoes a scan has from the background around a level position."""
+    def points_near(self, position: Array, radius: float) -> float:
+        """At most about how many points a scan has from the background around a level position."""
         near = np.hypot(*(self._voxels["centre"] - position).T) <= radius
-        return float(self._voxels["echoes"][near & self._settled()].sum())
+        return float(self._voxels["points"][near & self._settled()].sum())
 
     def learn(self, points: Array, people: Array, seconds: float) -> None:
         """Take one scan's still points (n, 3), each of which marks its eight nearest voxels.
@@ -57,8 +57,8 @@ class Background:
         fading = (cdist(voxels["centre"], people) > PERSONAL_SPACE).all(axis=1)
         voxels["seconds"][fading] *= np.exp(-seconds / FADING)
         voxels["seconds"][hit] = np.minimum(voxels["seconds"][hit] + seconds, SATURATION)
-        surprise = counts / len(_CORNERS) - voxels["echoes"][hit]
-        voxels["echoes"][hit] += surprise * seconds / voxels["seconds"][hit]
+        surprise = counts / len(_CORNERS) - voxels["points"][hit]
+        voxels["points"][hit] += surprise * seconds / voxels["seconds"][hit]
         self._age += seconds
         self._prune(min(FORGOTTEN, seconds / 2))
 

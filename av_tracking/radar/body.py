@@ -1,7 +1,9 @@
-"""One cluster of echoes, followed from scan to scan.
+"""One cluster of points, followed from scan to scan.
 
-This is no second tracker: what is reported is always measured in the current scan alone. The
-memory only decides which echoes belong together, and whether still ones are a person.
+This is a small tracker of its own, before the multi-target filter: it smooths a position and a
+velocity, and ends bodies that go unseen. They decide which points belong together, which bodies
+are ghosts, and whether still points are a person. The level position that is reported is measured
+in the current scan alone, so that the filter's measurements stay nearly independent.
 """
 
 from __future__ import annotations
@@ -13,34 +15,34 @@ from dataclasses import dataclass
 import numpy as np
 
 from av_tracking.model.geometry import Array
-from av_tracking.radar.echoes import Echoes
+from av_tracking.radar.points import RadarPoints
 
-TORSO = 0.17  # m, standard deviation of a body's echoes along either level axis
+TORSO = 0.17  # m, standard deviation of a body's points along either level axis
 TORSO_SCATTER = TORSO**2 * np.eye(2)
-STRAY_SCATTER = 0.7  # of a torso's, added by stray echoes and lag rather than by arms
-HIPS_FALLOFF = 0.07  # m above the hips that halve an echo's weight, on a body twice as scattered
-CENTRE_DEVIATION = 0.05  # m that remain however many echoes there are
+STRAY_SCATTER = 0.7  # of a torso's, added by stray points and lag rather than by arms
+HIPS_FALLOFF = 0.07  # m above the hips that halve a point's weight, on a body twice as scattered
+CENTRE_DEVIATION = 0.05  # m that remain however many points there are
 ACCELERATION_NOISE = 1.0  # m^2/s^3
 WALKING_SPEED = 1.0  # m/s
 WALKED = 0.5  # m from its first place, after which a cluster is not furniture
 STEADY_SCANS, STEADY_SHARE = 4, 0.85  # of the latest scans, in which a walker is seen
-STIRRING_SHARE = 0.2  # of its echoes that must have Doppler
+STIRRING_SHARE = 0.2  # of its points that must have Doppler
 STIRRED = 0.6  # seconds with Doppler, after which a cluster is not furniture
-WINDOW = 1.0  # seconds of echoes that give a body's shape
+WINDOW = 1.0  # seconds of points that give a body's shape
 WINDOW_POINTS = 48  # kept of each scan
 SHAPE_MEMORY = 2.0  # seconds
-MOUTH_RISE = (0.25, 0.65)  # m above the echoes' mean, from slouched to standing
+MOUTH_RISE = (0.25, 0.65)  # m above the points' mean, from slouched to standing
 HEIGHT_DEVIATION = 0.2  # m
 SURE = 0.9  # the confidence in an established body
-CONVINCING = 6  # echoes that earn a new body half of that
-RATE_DEVIATION = 0.08  # m/s that remain however many echoes there are
-ECHO_RATE_DEVIATION = 0.25  # m/s of one echo about its body's
+CONVINCING = 6  # points that earn a new body half of that
+RATE_DEVIATION = 0.08  # m/s that remain however many points there are
+POINT_RATE_DEVIATION = 0.25  # m/s of one point about its body's
 SWING_SHARE = 0.2  # of the variance of the limbs' Doppler that does not average out
 
 
 @dataclass(frozen=True, eq=False)
 class Sighting:
-    """A body in one scan. ``centre`` (3,) is of its echoes, ``covariance`` (3, 3) of ``mouth``.
+    """A body in one scan. ``centre`` (3,) is of its points, ``covariance`` (3, 3) of ``mouth``.
 
     ``range_rate`` is the Doppler as measured and its variance; ``speed`` is as seen from rest.
     """
@@ -54,7 +56,7 @@ class Sighting:
 
 
 class Body:
-    """``position`` (2,) and ``velocity`` (2,) are level, in the frame of the echoes."""
+    """``position`` (2,) and ``velocity`` (2,) are level, in the frame of the points."""
 
     def __init__(self, time: float, position: Array) -> None:
         self.position, self.velocity = position, np.zeros(2)
@@ -63,7 +65,7 @@ class Body:
         self._last_motion = -np.inf
         self.seen = 0.0  # seconds with a sighting
         self.unseen = 0.0  # seconds in view without a sighting
-        self.strength = 0.0  # echoes in a scan, lately
+        self.strength = 0.0  # points in a scan, lately
         self.suspicion = 0.0  # seconds for which it moved like a ghost, less those it did not
         self.doubled = 0.0  # seconds for which it looked like two people, less those it did not
         self.stirring = False  # whether it had Doppler when it was last seen
@@ -117,31 +119,32 @@ class Body:
         self.unseen += self._step if in_view or self.unseen <= WINDOW else 0.0
         self.strength *= 1 - self._blend(WINDOW)
 
-    def observe(self, echoes: Echoes, weights: Array) -> None:
-        """Take this scan's echoes, with how surely each is of the torso."""
-        own = echoes.points if echoes.familiar.all() else echoes.points[~echoes.familiar]
+    def observe(self, returns: RadarPoints, weights: Array) -> None:
+        """Take this scan's points, with how surely each is of the torso."""
+        own = returns.points if returns.familiar.all() else returns.points[~returns.familiar]
         self._window.append((self._time, own[:: math.ceil(len(own) / WINDOW_POINTS)]))
         heights = np.sort(np.concatenate([points[:, 2] for _, points in self._window]))
-        level, spread = self._centre(echoes.points, weights, hips=heights[len(heights) // 4])
+        level, spread = self._centre(returns.points, weights, hips=heights[len(heights) // 4])
         self._correct(level, (spread[0, 0] + spread[1, 1]) / 2)
         self.seen, self.unseen = self.seen + self._step, 0.0
-        self.strength += self._blend(WINDOW) * (len(echoes) - self.strength)
+        self.strength += self._blend(WINDOW) * (len(returns) - self.strength)
         shares = weights / weights.sum()
-        self._note_motion(echoes, shares)
+        self._note_motion(returns, shares)
         height, variance = _mouth_height(heights)
         covariance = np.zeros((3, 3))
         covariance[:2, :2], covariance[2, 2] = spread, variance
         self.sighting = Sighting(
-            centre=np.array([*level.tolist(), shares @ echoes.points[:, 2]]),
+            centre=np.array([*level.tolist(), shares @ returns.points[:, 2]]),
             mouth=np.array([*level.tolist(), height]),
             covariance=covariance,
-            range_rate=_range_rate(echoes.doppler, shares),
-            speed=float(shares @ echoes.speeds),
-            confidence=SURE * (1 if self.established else len(echoes) / (len(echoes) + CONVINCING)),
+            range_rate=_range_rate(returns.doppler, shares),
+            speed=float(shares @ returns.speeds),
+            confidence=SURE
+            * (1 if self.established else len(returns) / (len(returns) + CONVINCING)),
         )
 
     def shape(self) -> Array:
-        """Its latest echoes (n, 3), moved along with it to where they would be now."""
+        """Its latest points (n, 3), moved along with it to where they would be now."""
         if not self._window:
             return np.empty((0, 3))
         times, scans = zip(*self._window, strict=True)
@@ -168,8 +171,8 @@ class Body:
     def _centre(self, points: Array, weights: Array, hips: float) -> tuple[Array, Array]:
         """The torso's level position and its covariance.
 
-        Arms that reach out can return most of the echoes. The wider a body has lately been,
-        the less an echo above the hips counts, and the less certain its centre is.
+        Arms that reach out can return most of the points. The wider a body has lately been,
+        the less a point above the hips counts, and the less certain its centre is.
         """
         level = points[:, :2]
         offsets = level - self.position
@@ -191,19 +194,19 @@ class Body:
         self.velocity = self.velocity + gain[1] * surprise
         self._covariance = self._covariance - gain[:, None] * self._covariance[0]
 
-    def _note_motion(self, echoes: Echoes, shares: Array) -> None:
+    def _note_motion(self, returns: RadarPoints, shares: Array) -> None:
         """Furniture seems to walk as it flickers or the radar turns unannounced.
 
         So a stride counts only if the body is seen steadily, and has Doppler where there is any.
         """
-        moving = echoes.moving
+        moving = returns.moving
         self.stirring = bool(np.count_nonzero(moving) >= 2 and shares @ moving >= STIRRING_SHARE)
         self._stirred += self._step * self.stirring
         self.roamed = max(self.roamed, math.dist(self.position, self._birthplace))
         strode = math.dist(self.position, self._origin) >= WALKED + 2 * self.gesture
         lately = min(self._time - self._born, WINDOW)
         strode &= len(self._window) >= max(STEADY_SCANS, STEADY_SHARE * lately / (self._step or 1))
-        strode = strode and (self.stirring or bool(np.isnan(echoes.speeds).all()))
+        strode = strode and (self.stirring or bool(np.isnan(returns.speeds).all()))
         if strode:
             self._walked, self._origin = True, self.position
         if self.stirring or strode:
@@ -220,7 +223,7 @@ def principal_axes(scatter: Array) -> tuple[Array, Array]:
 
 
 def _mouth_height(heights: Array) -> tuple[float, float]:
-    """With its variance. Echoes spread evenly up to the mouth end sqrt(3) deviations up."""
+    """With its variance. Points spread evenly up to the mouth end sqrt(3) deviations up."""
     count = len(heights)
     mean = float(heights.sum()) / count
     deviation = math.sqrt(max(heights @ heights / count - mean**2, 0))
@@ -232,4 +235,4 @@ def _range_rate(doppler: Array, shares: Array) -> tuple[float, float]:
     """With its variance."""
     mean = float(shares @ doppler)
     swing = SWING_SHARE * shares @ (doppler - mean) ** 2
-    return mean, float(RATE_DEVIATION**2 + ECHO_RATE_DEVIATION**2 * shares @ shares + swing)
+    return mean, float(RATE_DEVIATION**2 + POINT_RATE_DEVIATION**2 * shares @ shares + swing)

@@ -1,4 +1,4 @@
-"""Which echoes are one person: birth, assignment, splitting and merging of bodies."""
+"""Which points are one person: birth, assignment, splitting and merging of bodies."""
 
 import math
 from itertools import combinations
@@ -8,14 +8,14 @@ from scipy.spatial.distance import cdist
 
 from av_tracking.model.geometry import Array
 from av_tracking.radar.body import TORSO, Body, principal_axes
-from av_tracking.radar.echoes import Echoes
+from av_tracking.radar.points import RadarPoints
 
-REACH = 0.95  # m from a body within which echoes may be its limbs, and so found no new body
-CORE = 0.45  # m within which a body must have echoes to be seen
+REACH = 0.95  # m from a body within which points may be its limbs, and so found no new body
+CORE = 0.45  # m within which a body must have points to be seen
 NEAREST = 0.3  # m between the centres of two people
 PASSING = 1.0  # m/s between two bodies, from which they are two even nearer than that
-BIRTH_ECHOES, SIGHTING_ECHOES = 3, 2
-STILL_WEIGHT, FAMILIAR_WEIGHT = 0.5, 0.15  # beside a moving echo, so that a body leaves its chair
+BIRTH_POINTS, SIGHTING_POINTS = 3, 2
+STILL_WEIGHT, FAMILIAR_WEIGHT = 0.5, 0.15  # beside a moving point, so that a body leaves its chair
 MAX_BODIES = 64
 
 SPLIT_DISTANCE = 0.42  # m
@@ -23,22 +23,22 @@ SPLIT_WALKING, SPLIT_STANDING = 0.4, 1.5  # seconds of evidence; people gesture 
 ARRIVED = 1.2  # m that a body has gone, which no limb does by itself
 BRISK = 0.4  # m/s
 COLUMN = 0.4  # m, the least interquartile range of a person's heights; an arm's is about 0.3
-SPLIT_ECHOES = 5  # in each of the upper and lower halves of both people
+SPLIT_POINTS = 5  # in each of the upper and lower halves of both people
 SPLIT_CONTRAST = 3.3  # distance over the scatter along it
 LENIENCE = 0.7  # share of the distance, column and contrast that keeps two bodies two
 
 
-def found_bodies(time: float, echoes: Echoes, bodies: list[Body]) -> list[Body]:
+def found_bodies(time: float, returns: RadarPoints, bodies: list[Body]) -> list[Body]:
     """New bodies at the densest places that no known body reaches."""
-    level = echoes.points[~echoes.familiar, :2]
+    level = returns.points[~returns.familiar, :2]
     if bodies:
         reaches = [REACH + body.gesture for body in bodies]
         level = level[(cdist(level, positions(bodies)) > reaches).all(axis=1)]
-    if len(level) < BIRTH_ECHOES:
+    if len(level) < BIRTH_POINTS:
         return []
     density = (cdist(level, level) <= CORE).sum(axis=1)
     born: list[Body] = []
-    while density.max() >= BIRTH_ECHOES and len(bodies) + len(born) < MAX_BODIES:
+    while density.max() >= BIRTH_POINTS and len(bodies) + len(born) < MAX_BODIES:
         peak = level[density.argmax()]
         centre = level[np.hypot(*(level - peak).T) <= CORE].mean(axis=0)
         density[np.hypot(*(level - centre).T) <= REACH] = 0
@@ -46,16 +46,16 @@ def found_bodies(time: float, echoes: Echoes, bodies: list[Body]) -> list[Body]:
     return born
 
 
-def share_echoes(echoes: Echoes, bodies: list[Body]) -> None:
-    """Let each body observe its echoes, by a few steps of EM from where the bodies should be.
+def share_points(returns: RadarPoints, bodies: list[Body]) -> None:
+    """Let each body observe its points, by a few steps of EM from where the bodies should be.
 
-    The mixture has Student's t components, whose tails are limbs and stray echoes.
+    The mixture has Student's t components, whose tails are limbs and stray points.
     """
-    if not bodies or not len(echoes):
+    if not bodies or not len(returns):
         return
-    level, expected = echoes.points[:, :2], positions(bodies)
+    level, expected = returns.points[:, :2], positions(bodies)
     stiffness = np.array([TORSO**2 / body.uncertainty for body in bodies])[:, None]
-    trust = np.where(echoes.moving, 1.0, np.where(echoes.familiar, FAMILIAR_WEIGHT, STILL_WEIGHT))
+    trust = np.where(returns.moving, 1.0, np.where(returns.familiar, FAMILIAR_WEIGHT, STILL_WEIGHT))
     centres, masses = expected, np.array([1 + body.strength for body in bodies])
     for _ in range(3):
         distances = cdist(centres, level)
@@ -69,8 +69,8 @@ def share_echoes(echoes: Echoes, bodies: list[Body]) -> None:
     for body, own, weight, distance in zip(
         bodies, belonging > 0.5, weights, distances, strict=True
     ):
-        if np.count_nonzero(distance[own] <= CORE) >= SIGHTING_ECHOES:
-            body.observe(echoes[own], weight[own])
+        if np.count_nonzero(distance[own] <= CORE) >= SIGHTING_POINTS:
+            body.observe(returns[own], weight[own])
 
 
 def regrouped(bodies: list[Body], seconds: float) -> list[Body]:
@@ -101,7 +101,7 @@ def _one_person(first: Body, second: Body) -> bool:
     if math.dist(first.position, second.position) < NEAREST:
         return math.dist(first.velocity, second.velocity) < PASSING
     shapes = first.shape(), second.shape()
-    if min(first.roamed, second.roamed) > ARRIVED or min(map(len, shapes)) < 4 * SPLIT_ECHOES:
+    if min(first.roamed, second.roamed) > ARRIVED or min(map(len, shapes)) < 4 * SPLIT_POINTS:
         return False
     return _two_people(np.concatenate(shapes), LENIENCE) is None
 
@@ -112,7 +112,7 @@ def _two_people(points: Array, strictness: float = 1.0) -> tuple[Array, Array] |
     Arms that reach out part only above the waist, and striding legs only below it. Two people
     are apart at both heights, and each is tall.
     """
-    if len(points) < 4 * SPLIT_ECHOES:
+    if len(points) < 4 * SPLIT_POINTS:
         return None
     offsets = (points - points.sum(axis=0) / len(points))[:, :2]
     spreads, axes = principal_axes(offsets.T @ offsets / len(points))
@@ -129,7 +129,7 @@ def _two_people(points: Array, strictness: float = 1.0) -> tuple[Array, Array] |
         return None
     for half in (heights >= np.median(heights), heights <= np.median(heights)):
         one, other = along[half & side], along[half & ~side]
-        if min(len(one), len(other)) < max(SPLIT_ECHOES, 0.2 * half.sum()):
+        if min(len(one), len(other)) < max(SPLIT_POINTS, 0.2 * half.sum()):
             return None
         scatter = np.sqrt((len(one) * one.var() + len(other) * other.var()) / half.sum())
         if one.mean() - other.mean() < strictness * max(SPLIT_DISTANCE, SPLIT_CONTRAST * scatter):

@@ -60,7 +60,7 @@ class DopplerNoise:
 class DopplerOdometer:
     """The radar's velocity from the scenery, by random sample consensus, where TF gives none.
 
-    A few walkers and stray echoes fit some velocity in any one scan. So the radar counts as moving
+    A few walkers and stray points fit some velocity in any one scan. So the radar counts as moving
     only while the velocity fitted to one scan also explains the next, in many more places than
     rest does.
     """

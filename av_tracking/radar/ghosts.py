@@ -1,4 +1,4 @@
-"""Multipath ghosts: bodies that are only another body's echo, come by a longer way.
+"""Multipath ghosts: bodies that are only another body's reflection, come by a longer way.
 
 A ghost is weaker than its source, never nearer, and moves as its path dictates:
 
@@ -63,7 +63,7 @@ class _Pairs:
         measured = np.array([each.speed for each in seen.values()])
         followed = (self._velocities * self._rays).sum(axis=1)
         self._rates = np.where(np.isnan(measured), followed, measured)
-        # Echoes thin out with range, on some radars hardly at all and on others in proportion.
+        # Points thin out with range, on some radars hardly at all and on others in proportion.
         self._strengths = np.array([body.strength for body in seen]) * np.sqrt(self._ranges)
         self._seen = np.array([body.seen for body in seen])
         self._new = self._seen < PROBATION

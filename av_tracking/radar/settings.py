@@ -11,7 +11,7 @@ class RadarAdapterSettings(Settings):
 
     field_of_view: float = setting(
         120.0,
-        "Horizontal field of view. Echoes from well outside it are side lobes, and are ignored.",
+        "Horizontal field of view. Points from well outside it are side lobes, and are ignored.",
         unit="degrees",
         range=(10, 360),
         live=True,

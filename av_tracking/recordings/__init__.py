@@ -1,1 +1,1 @@
-"""Bags, media and tables, and ROS message layouts to and from the model's types."""
+"""Rig files, inputs and results."""

@@ -12,9 +12,15 @@ from av_tracking.model.readings import CameraInfo, arrival
 from av_tracking.model.rig import Rig
 from av_tracking.model.scans import Scan
 from av_tracking.model.transforms import Transform
-from av_tracking.recordings import bag_source, files
-from av_tracking.recordings.bag_source import Item
-from av_tracking.recordings.bags import Bag, is_bag
+from av_tracking.recordings.bags.reader import Bag, is_bag
+from av_tracking.recordings.bags.source import (
+    BagSource,
+    Item,
+    assign_topics,
+    list_topics,
+    recorded_sensors,
+)
+from av_tracking.recordings.files import sensor_file
 from av_tracking.recordings.text import require_file
 
 _OTHER_CLOCK = 86_400.0  # seconds outside the recording, from which a time is on another clock
@@ -54,7 +60,7 @@ def open_inputs(inputs: Sequence[str], rig: Rig) -> Iterator[Recording]:
         ends = [s.start + b.end - b.start for s, b in zip(sources, bags, strict=True)]
         streams: list[Iterable[tuple[float, Item]]] = [*sources]
         for name, path in sensor_files.items():
-            file = files.open_file(path, rig.sensors[name], start, health)
+            file = sensor_file.open_file(path, rig.sensors[name], start, health)
             ends.append(start + file.duration)
             streams.append((arrival(reading), reading) for reading in file.readings)
         present = {n: s for n, s in rig.sensors.items() if n in sensor_files or n in in_bags}
@@ -114,7 +120,7 @@ def _sort(inputs: Sequence[str], rig: Rig) -> tuple[list[Path], dict[str, Path]]
 def _only_taker(path: Path, rig: Rig, taken: Iterable[str]) -> str:
     require_file(path)
     free = [sensor for name, sensor in rig.sensors.items() if name not in taken]
-    takers = [sensor.name for sensor in free if files.fits(path, sensor)]
+    takers = [sensor.name for sensor in free if sensor_file.fits(path, sensor)]
     if len(free) == 1:
         return free[0].name  # if the file does not suit it, its reader says why
     if len(takers) != 1:
@@ -125,17 +131,17 @@ def _only_taker(path: Path, rig: Rig, taken: Iterable[str]) -> str:
 
 def _open_bags(
     bags: Sequence[Bag], rig: Rig, with_files: set[str], health: Health
-) -> tuple[list[bag_source.BagSource], set[str]]:
+) -> tuple[list[BagSource], set[str]]:
     """A source for each bag, and the names of the sensors that are in any."""
     wanted = [sensor for name, sensor in rig.sensors.items() if name not in with_files]
     sources, found = [], set[str]()
     for bag in bags:
-        assigned = bag_source.assign_topics(bag, wanted)
-        measured = bag_source.recorded_sensors(bag) - assigned.keys() - with_files
+        assigned = assign_topics(bag, wanted)
+        measured = recorded_sensors(bag) - assigned.keys() - with_files
         by_topic = {topic: rig.sensors[name] for name, topic in assigned.items()}
-        sources.append(bag_source.BagSource(bag, by_topic, sorted(measured), health))
+        sources.append(BagSource(bag, by_topic, sorted(measured), health))
         found |= assigned.keys() | measured
-    contents = "; ".join(f"{bag.path} has {bag_source.list_topics(bag)}" for bag in bags)
+    contents = "; ".join(f"{bag.path} has {list_topics(bag)}" for bag in bags)
     for sensor in wanted if bags else ():
         if sensor.name not in found:
             if sensor.topic:

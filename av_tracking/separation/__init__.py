@@ -1,1 +1,1 @@
-"""Beamformers and voice identity."""
+"""Beamformers, and the dereverberation before them."""

@@ -6,7 +6,7 @@ from copy import copy
 import numpy as np
 
 from av_tracking.audio.frontend import RATE, Frontend
-from av_tracking.audio.microphones import MicrophoneMonitor
+from av_tracking.audio.monitor import MicrophoneMonitor
 from av_tracking.audio.stft import Stft
 from av_tracking.model.geometry import Array, Pose
 from av_tracking.model.readings import AudioBlock
@@ -19,7 +19,7 @@ from av_tracking.separation.gsc import Gsc
 from av_tracking.separation.mvdr import Mvdr
 from av_tracking.separation.separator import Separator
 from av_tracking.separation.settings import BeamformerSettings
-from av_tracking.separation.steering import FRAME, HOP, AmbisonicResponse, Response, Talker
+from av_tracking.separation.steering import FRAME, HOP, AmbisonicResponse, Response, Target
 from av_tracking.separation.streams import OVERLAP, Streams
 from av_tracking.separation.timeline import BLOCK, Block, Timeline
 
@@ -53,7 +53,7 @@ class Beamformer(Stage[BeamformerSettings, AudioBlock | TrackSet, Voice]):
         self._stft = Stft(FRAME, HOP, len(array.microphones))
         self._monitor = MicrophoneMonitor(array, self.health)
         # Each recent block: the separator before it, its spectra and its talkers.
-        self._past: deque[tuple[Separator, Array, list[Talker]]] = deque(
+        self._past: deque[tuple[Separator, Array, list[Target]]] = deque(
             maxlen=round(settings.look_back * RATE / BLOCK)
         )
         self._streams: Streams | None = None
@@ -94,7 +94,7 @@ class Beamformer(Stage[BeamformerSettings, AudioBlock | TrackSet, Voice]):
             voices += self._separate(block, self._talkers(tracks, block.time + _MIDDLE))
         return voices
 
-    def _separate(self, block: Block, talkers: list[Talker]) -> list[Voice]:
+    def _separate(self, block: Block, talkers: list[Target]) -> list[Voice]:
         assert self._streams is not None
         streams, spectra = self._streams, self._spectra(block)
         voices = streams.retire(talkers, block.time)
@@ -115,11 +115,11 @@ class Beamformer(Stage[BeamformerSettings, AudioBlock | TrackSet, Voice]):
         spectra = spectra.swapaxes(1, 2).take(self._channels, axis=1)
         return self._dereverberator.process(spectra) if self._dereverberator else spectra
 
-    def _advance(self, spectra: Array, talkers: list[Talker]) -> Array:
+    def _advance(self, spectra: Array, talkers: list[Target]) -> Array:
         self._past.append((copy(self._separator), spectra, talkers))
         return self._separator.separate(spectra, talkers, self.settings)
 
-    def _look_back(self, newborn: list[Talker]) -> Array:
+    def _look_back(self, newborn: list[Target]) -> Array:
         """Rewind, and separate the recent past again as if the ``newborn`` had been known.
 
         That yields their first words, and keeps those from being remembered as noise to cancel.
@@ -133,7 +133,7 @@ class Beamformer(Stage[BeamformerSettings, AudioBlock | TrackSet, Voice]):
             voices.append(self._advance(spectra, newborn + others)[: len(newborn)])
         return np.concatenate(voices, axis=1)
 
-    def _talkers(self, tracks: TrackSet | None, time: float) -> list[Talker]:
+    def _talkers(self, tracks: TrackSet | None, time: float) -> list[Target]:
         """The tracks as the array sees them at ``time``; without TF, from its last known pose."""
         if tracks is None:
             return []
@@ -150,7 +150,7 @@ class Beamformer(Stage[BeamformerSettings, AudioBlock | TrackSet, Voice]):
         for track in tracks.tracks:
             position = pose.to_child(track.position + (time - tracks.time) * track.velocity)
             if np.isfinite(position).all():
-                talkers[track.label] = Talker(track.label, position, track.speaking)
+                talkers[track.label] = Target(track.label, position, track.speaking)
             else:
                 self.health.drop("tracks that are not finite")
         return list(talkers.values())

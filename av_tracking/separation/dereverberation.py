@@ -1,4 +1,4 @@
-"""Takes the room's late echoes out of every channel, before any beam is formed."""
+"""Takes the room's late reflections out of every channel, before any beam is formed."""
 
 import numpy as np
 
@@ -7,12 +7,12 @@ from av_tracking.model.geometry import Array
 from av_tracking.separation.algebra import TINY, power
 from av_tracking.separation.steering import HOP
 
-_LAGS = (3, 5)  # frames back from which echoes are predicted
+_LAGS = (3, 5)  # frames back from which reflections are predicted
 _BINS = 144  # up to 2.25 kHz, where most of speech's power and of a room's ringing lie
 _BANDS = 8  # that take turns to renew their filters, so that every call costs the same
 _MEMORY = 5.0  # seconds
 _QUIETEST = 0.01  # least power assumed of a point, against that of the frames it is predicted from
-_PRIOR = 1.0  # in frames' worth of evidence that there is no echo
+_PRIOR = 1.0  # in frames' worth of evidence that there is no reverberation
 _LOADING = 1e-4  # of the mean power; close microphones hear nearly the same at low frequencies
 
 

@@ -9,7 +9,7 @@ from av_tracking.model.geometry import Array
 from av_tracking.separation.algebra import TINY, identity, inner, outer, power, solve
 from av_tracking.separation.separator import Separator
 from av_tracking.separation.settings import BeamformerSettings
-from av_tracking.separation.steering import BINS, HOP, Response, Talker
+from av_tracking.separation.steering import BINS, HOP, Response, Target
 
 _NULL_LOADING = 0.05  # for each channel; nulls give way before they amplify the room
 _RLS_LOADING = 0.03  # of the channels' power; limits how much of a mis-steered talker is cancelled
@@ -33,7 +33,7 @@ class Gsc(Separator):
         self._loaded_channel = 0
 
     def separate(
-        self, spectra: Array, talkers: Sequence[Talker], settings: BeamformerSettings
+        self, spectra: Array, talkers: Sequence[Target], settings: BeamformerSettings
     ) -> Array:
         frames, channels, _ = spectra.shape
         if not talkers:
@@ -59,7 +59,7 @@ class Gsc(Separator):
         }
         return np.stack(voices, axis=1) * scales
 
-    def _resume(self, talkers: Sequence[Talker], memory: float) -> "_Rls":
+    def _resume(self, talkers: Sequence[Target], memory: float) -> "_Rls":
         """Copies of the talkers' cancellers; a new one starts at zero, with its loading alone."""
         zero = np.zeros((self._response.channels, BINS), np.complex64)
         new = zero, (identity(len(zero)) + zero) / (_RLS_LOADING * memory)

@@ -8,7 +8,7 @@ from av_tracking.separation.algebra import TINY, identity, inner, power
 from av_tracking.separation.steering import SPEECH_BAND, Response
 
 _SENSOR_NOISE = 0.002  # against the diffuse field; also covers what differs between microphones
-_ECHO = 0.3  # diffuse against direct power in a point that a talker dominates
+_DIFFUSE = 0.3  # diffuse against direct power in a point that a talker dominates
 _SILENT_ODDS = 0.1  # prior of a track that is not marked as speaking; the mark comes late
 _NEIGHBOURS = 15  # bins, 230 Hz, that tend to belong to one talker
 _ROUNDS = 2  # of expectation-maximization for the shares
@@ -50,9 +50,9 @@ class MaskEstimator:
         beams = self._whiten(steering)
         gains = inner(beams, steering).real[:, None]
         explained = power(inner(beams[:, None], spectra))
-        explained /= (inner(self._whiten(spectra), spectra).real + TINY) * (gains + _ECHO)
-        unexplained = np.maximum(1 - explained, _ECHO / (gains + _ECHO))
-        logs = -spectra.shape[1] * np.log(unexplained) - np.log1p(gains / _ECHO)
+        explained /= (inner(self._whiten(spectra), spectra).real + TINY) * (gains + _DIFFUSE)
+        unexplained = np.maximum(1 - explained, _DIFFUSE / (gains + _DIFFUSE))
+        logs = -spectra.shape[1] * np.log(unexplained) - np.log1p(gains / _DIFFUSE)
         logs = np.concatenate([logs, np.zeros_like(logs[:1])])
         return np.exp(np.maximum(logs - logs.max(axis=0), _LEAST_LOG))
 

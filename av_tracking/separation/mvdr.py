@@ -11,7 +11,7 @@ from av_tracking.separation.algebra import TINY, identity, inner, outer, power, 
 from av_tracking.separation.masks import MaskEstimator
 from av_tracking.separation.separator import Separator
 from av_tracking.separation.settings import BeamformerSettings
-from av_tracking.separation.steering import BINS, HOP, SPEECH_BAND, Response, Talker
+from av_tracking.separation.steering import BINS, HOP, SPEECH_BAND, Response, Target
 
 _FORGETTING_TURN = 0.33  # radians of motion about the array over which a talker's past fades
 _LOADING = 1e-5  # of the mean channel power; near what single precision can still invert
@@ -22,7 +22,7 @@ _TURNS = [np.r_[:192, 192 + turn : BINS : 3] for turn in range(3)]
 
 
 @dataclass(frozen=True, eq=False)
-class _Source:
+class _SpatialModel:
     """A talker's spatial ``covariance``, and the ``direction`` and ``steering`` it holds for."""
 
     covariance: Array
@@ -44,12 +44,12 @@ class Mvdr(Separator):
         self._masks = MaskEstimator(response)
         self._background = np.zeros((response.channels, response.channels, BINS), np.complex64)
         self._powers = np.ones(response.channels, np.float32)
-        self._sources: dict[int, _Source] = {}
+        self._sources: dict[int, _SpatialModel] = {}
         self._weights = np.empty(0)
         self._turn = 0
 
     def separate(
-        self, spectra: Array, talkers: Sequence[Talker], settings: BeamformerSettings
+        self, spectra: Array, talkers: Sequence[Target], settings: BeamformerSettings
     ) -> Array:
         kept = float(np.exp(-len(spectra) * HOP / RATE / settings.memory))
         sample = spectra[1::2]  # frames overlap so much that every one will do
@@ -70,7 +70,7 @@ class Mvdr(Separator):
         covariances[-1] += kept * self._background
         sources = {}
         for k, talker in enumerate(talkers):
-            sources[talker.label] = _Source(covariances[k], talker.direction, steering[k])
+            sources[talker.label] = _SpatialModel(covariances[k], talker.direction, steering[k])
             if talker.label in self._sources:
                 covariances[k] += self._carry(
                     self._sources[talker.label], sources[talker.label], kept
@@ -88,7 +88,7 @@ class Mvdr(Separator):
             self._weights = self._weights.copy()
             self._weights[..., band] = _souden(covariances.take(band, axis=-1))
 
-    def _carry(self, past: _Source, now: _Source, kept: float) -> Array:
+    def _carry(self, past: _SpatialModel, now: _SpatialModel, kept: float) -> Array:
         """What is ``kept`` of a past covariance, as if its talker had been where they are now."""
         kept *= float(np.exp(-np.linalg.norm(now.direction - past.direction) / _FORGETTING_TURN))
         shift = self._response.shift(past.steering, now.steering)

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from av_tracking.model.geometry import Array
 from av_tracking.separation.settings import BeamformerSettings
-from av_tracking.separation.steering import Talker
+from av_tracking.separation.steering import Target
 
 
 class Separator(ABC):
@@ -16,6 +16,6 @@ class Separator(ABC):
 
     @abstractmethod
     def separate(
-        self, spectra: Array, talkers: Sequence[Talker], settings: BeamformerSettings
+        self, spectra: Array, talkers: Sequence[Target], settings: BeamformerSettings
     ) -> Array:
         """Adapt to (frames, channels, bins) and return the voices (talkers, frames, bins)."""

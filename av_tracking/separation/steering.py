@@ -22,7 +22,7 @@ _NEAREST = 0.05  # metres; keeps the direction of a track at the array's origin 
 
 
 @dataclass(frozen=True, eq=False)
-class Talker:
+class Target:
     """A track in the array's own axes: ``position`` (3,) is in metres."""
 
     label: int

@@ -8,7 +8,7 @@ from av_tracking.audio.frontend import RATE
 from av_tracking.audio.stft import InverseStft
 from av_tracking.model.geometry import Array
 from av_tracking.model.tracks import ActiveVoice, Voice
-from av_tracking.separation.steering import BINS, FRAME, HOP, Talker
+from av_tracking.separation.steering import BINS, FRAME, HOP, Target
 
 OVERLAP = FRAME - HOP  # samples by which overlap-add lags its input
 
@@ -44,7 +44,7 @@ class Streams:
             spectra = spectra[len(spectra) - max(round(room * RATE / HOP), 0) :]
         return self._pieces(Voice, label, self._voices[label].process(spectra), end)
 
-    def retire(self, talkers: Sequence[Talker], time: float) -> list[Voice]:
+    def retire(self, talkers: Sequence[Target], time: float) -> list[Voice]:
         """Fade out the voices of all but these ``talkers``; their last frames ended at ``time``."""
         silence = np.zeros((OVERLAP // HOP, BINS), np.complex64)
         pieces = []
@@ -56,7 +56,7 @@ class Streams:
         return pieces
 
     def follow(
-        self, talkers: Sequence[Talker], voices: Array, microphone: Array, end: float
+        self, talkers: Sequence[Target], voices: Array, microphone: Array, end: float
     ) -> list[Voice]:
         """Continue the active stream with the loudest of the ``voices`` that are speaking.
 
@@ -75,7 +75,7 @@ class Streams:
             label = talker.label if talker.speaking else 0
         return self._pieces(ActiveVoice, label, self._active.process(spectra), end)
 
-    def _claim(self, candidate: tuple[Talker, Array]) -> tuple[bool, float]:
+    def _claim(self, candidate: tuple[Target, Array]) -> tuple[bool, float]:
         talker = candidate[0]
         advantage = _TAKE_OVER if talker.label == self._chosen else 1.0
         return talker.speaking, advantage * self._levels[talker.label]

@@ -123,7 +123,7 @@ class Convolver:
         return done
 
 
-class Echoes:
+class Reverberation:
     """Everything but the direct sound, from one source at one array."""
 
     def __init__(self, room: Room, capsules: Capsules, random: np.random.Generator) -> None:
@@ -132,14 +132,14 @@ class Echoes:
         early = (room.early_reach + aperture) * SAMPLES_PER_METRE + HALF_WIDTH + 2
         times = np.arange(int(max(early, room.rt60 * RATE))) / RATE
         late = times * SPEED_OF_SOUND >= room.early_reach
-        self._envelope = (late * np.sqrt(room.echo_density(times) / RATE)).astype(np.float32)
+        self._envelope = (late * np.sqrt(room.reverberant_density(times) / RATE)).astype(np.float32)
         self._white = capsules.white(len(times), random)
         self._convolver = Convolver(len(capsules), len(times))
         self._geometry: Array | None = None
         self._spectra = np.empty(0)
 
     def process(self, dry: Array, source: Array, pose: Pose) -> Array:
-        """Echoes (channels, BLOCK) of a block, at whose end the source and the array are here."""
+        """Reflections (channels, BLOCK) of a block, at whose end source and array are here."""
         if not dry.any():
             self._geometry = None
             return self._convolver.advance(None)

@@ -8,7 +8,7 @@ from av_tracking.model.geometry import Array, Pose
 from av_tracking.model.readings import Detections, Image
 from av_tracking.model.rig import Camera
 from av_tracking.simulation.bodies import FACE_SIZE, hidden
-from av_tracking.simulation.drawing import Figure, Painter, upright
+from av_tracking.simulation.drawing import Cutout, Painter, upright
 from av_tracking.simulation.scene import Scene, random_stream
 from av_tracking.vision.camera import CameraModel
 
@@ -34,7 +34,7 @@ def film(scene: Scene, camera: Camera) -> Iterator[Image | Detections]:
         changes = random.random(len(turned)) < 1 / (GLANCE * behaviour.rate)
         turned = np.where(changes, random.random(len(turned)) < behaviour.miss, turned)
         figures = [
-            Figure(talker.mouth(time), talker.id, turned=bool(turned[talker.id - 1]))
+            Cutout(talker.mouth(time), talker.id, turned=bool(turned[talker.id - 1]))
             for talker in scene.present(time)
         ]
         figures += _false_faces(model, pose, random.poisson(behaviour.false_faces), random)
@@ -50,13 +50,13 @@ def film(scene: Scene, camera: Camera) -> Iterator[Image | Detections]:
 
 def _false_faces(
     model: CameraModel, pose: Pose, count: int, random: np.random.Generator
-) -> list[Figure]:
+) -> list[Cutout]:
     rays = model.rays(random.uniform(0, model.calibration.size, (count, 2)))
     places = pose.to_parent(rays * random.uniform(*FALSE_FACE_RANGE, (count, 1)))
-    return [Figure(place, 0, has_body=False) for place in places]
+    return [Cutout(place, 0, has_body=False) for place in places]
 
 
-def _faces(model: CameraModel, pose: Pose, figures: list[Figure]) -> tuple[Array, Array]:
+def _faces(model: CameraModel, pose: Pose, figures: list[Cutout]) -> tuple[Array, Array]:
     """Mouth pixels (n, 2) and sizes (n, 2) of the faces that are in plain view."""
     faces = []
     for figure in figures:

@@ -18,7 +18,7 @@ BACKDROP_WIDTH = 640  # pixels at which the walls are traced
 SUBPIXEL_BITS = 4
 
 # Skin, hair and shirt, in blue, green and red.
-_LOOKS = np.array(
+_APPEARANCES = np.array(
     [
         [(150, 180, 225), (40, 60, 95), (140, 140, 140)],
         [(160, 185, 230), (30, 45, 70), (160, 105, 45)],
@@ -44,11 +44,11 @@ _WALLS = np.array(
 
 
 @dataclass(frozen=True, eq=False)
-class Figure:
+class Cutout:
     """A flat, upright person who faces the camera unless ``turned`` away."""
 
     mouth: Array
-    look: int
+    appearance: int
     turned: bool = False
     has_body: bool = True
 
@@ -69,7 +69,7 @@ class Painter:
         self._rays = model.resized(coarse).rays(pixels).astype(np.float32)
         self._view, self._backdrop = np.empty(0), np.empty(0)
 
-    def paint(self, pose: Pose, figures: list[Figure]) -> Array:
+    def paint(self, pose: Pose, figures: list[Cutout]) -> Array:
         """The frame (height, width, 3) from ``pose``, painted from far to near."""
         view = np.append(pose.rotation, pose.translation)
         if not np.array_equal(view, self._view):
@@ -88,21 +88,24 @@ class Painter:
         ahead = np.take_along_axis(rays, axis[..., None], axis=-1)[..., 0] > 0
         return cv2.resize(_WALLS[2 * axis + ahead], self._model.calibration.size)
 
-    def _paint_body(self, frame: Array, pose: Pose, figure: Figure) -> None:
+    def _paint_body(self, frame: Array, pose: Pose, figure: Cutout) -> None:
         floor = self._room.walls.min[2] - figure.mouth[2]
         hips, wide, top = floor / 2, TRUNK_RADIUS, SHOULDERS
         # The right halves of the outlines, in metres from the mouth
         legs = [(0, hips), (0.15, hips), (0.14, floor), (0.04, floor), (0, 1.2 * hips)]
         shirt = [(0, top + 0.03), (0.05, top + 0.05), (0.17, top + 0.01), (wide, top - 0.04)]
         shirt += [(0.24, hips + 0.04), (0.18, hips + 0.04), (0.15, top - 0.18), (0.16, hips)]
-        for half, colour in ((legs, _TROUSERS), (shirt, _LOOKS[figure.look % len(_LOOKS), 2])):
+        for half, colour in (
+            (legs, _TROUSERS),
+            (shirt, _APPEARANCES[figure.appearance % len(_APPEARANCES), 2]),
+        ):
             outline = np.vstack([half, np.multiply(half, [-1, 1])[::-1]])
             pixels = self._model.project(upright(outline, figure.mouth, pose))
             if (np.abs(pixels) < 10 * max(frame.shape)).all():
                 corners = np.rint(pixels * 2**SUBPIXEL_BITS).astype(np.int32)
                 cv2.fillPoly(frame, [corners], tuple(colour), cv2.LINE_AA, SUBPIXEL_BITS)
 
-    def _paint_head(self, frame: Array, pose: Pose, figure: Figure) -> None:
+    def _paint_head(self, frame: Array, pose: Pose, figure: Cutout) -> None:
         steps = np.array([[0, 0], [1, 0], [0, -1]]) / HEAD_SCALE
         mouth, right, down = self._model.project(upright(steps, figure.mouth, pose))
         stretch = np.column_stack([right - mouth, down - mouth])
@@ -112,7 +115,7 @@ class Painter:
         low, high = np.clip([mouth - reach, mouth + reach + 2], 0, frame.shape[1::-1]).astype(int)
         if (low >= high).any():
             return
-        head = _head(figure.look % len(_LOOKS), figure.turned)
+        head = _head(figure.appearance % len(_APPEARANCES), figure.turned)
         # Shrink by averaging first, as the warp alone would alias.
         shrink = int(np.clip(0.7 / np.abs(stretch).max(), 1, 40))
         head = cv2.resize(head, None, fx=1 / shrink, fy=1 / shrink, interpolation=cv2.INTER_AREA)
@@ -123,10 +126,10 @@ class Painter:
 
 
 @cache
-def _head(look: int, turned: bool) -> Array:
+def _head(appearance: int, turned: bool) -> Array:
     """A head made of ellipses, in premultiplied blue, green, red and alpha."""
     picture = np.zeros((*HEAD_SHAPE, 4), np.uint8)
-    skin, hair, _ = _LOOKS[look]
+    skin, hair, _ = _APPEARANCES[appearance]
 
     def oval(right: int, up: int, width: int, height: int, colour: Array) -> None:
         """Millimetres from the mouth and half-axes; drawn on both sides of the face."""

@@ -10,7 +10,7 @@ from av_tracking.model.readings import AudioBlock
 from av_tracking.model.rig import MicrophoneArray
 from av_tracking.model.tracks import Voice
 from av_tracking.simulation import acoustics, sounds
-from av_tracking.simulation.acoustics import BLOCK, HALF_WIDTH, Ambience, Capsules, Echoes
+from av_tracking.simulation.acoustics import BLOCK, HALF_WIDTH, Ambience, Capsules, Reverberation
 from av_tracking.simulation.motion import Motion, on_robot
 from av_tracking.simulation.scene import RATE, Scene, random_stream
 
@@ -40,7 +40,7 @@ def record(scene: Scene) -> Iterator[AudioBlock | Voice]:
                 yield from recorder.deliver(samples[:, chunk], last=first + CHUNK >= total)
 
 
-class _Source:
+class _Emitter:
     """A dry sound's latest block, with as much around it as the longest delay needs."""
 
     def __init__(self, scene: Scene, tape: sounds.Tape, motion: Motion | None, power: float):
@@ -59,11 +59,11 @@ class _Source:
         self.recent = np.append(self.recent[BLOCK:], self._gain * self._tape.read(BLOCK))
 
 
-def _sources(scene: Scene) -> tuple[list[_Source], float]:
+def _sources(scene: Scene) -> tuple[list[_Emitter], float]:
     """The talkers and then the noises, and the RMS of the microphones' own noise.
 
     Levels come from what room acoustics predicts, so nothing has to be rendered twice. An SNR is
-    against all talkers speaking at once, echoes included, on average over arrays and waypoints.
+    against all talkers speaking at once, reflections included, averaged over arrays and waypoints.
     """
     talkers = [(10 ** (each.level / 10), _reach(scene, each.mouth)) for each in scene.talkers]
     speech = sum(power * reach.mean() for power, reach in talkers) or 1.0
@@ -78,11 +78,11 @@ def _sources(scene: Scene) -> tuple[list[_Source], float]:
     for talker, (power, _) in zip(scene.talkers, talkers, strict=True):
         pieces = sounds.speech(talker.sound, random_stream(scene.seed, "speech", talker.id))
         tape = sounds.Tape(pieces, talker.turns)
-        sources.append(_Source(scene, tape, talker.mouth, scale * power))
+        sources.append(_Emitter(scene, tape, talker.mouth, scale * power))
     for index, (noise, (power, _)) in enumerate(zip(scene.noises, noises, strict=True)):
         pieces = sounds.noise(noise.sound, random_stream(scene.seed, "noise", index))
         tape = sounds.Tape(pieces, noise.turns)
-        sources.append(_Source(scene, tape, noise.motion, scale * power))
+        sources.append(_Emitter(scene, tape, noise.motion, scale * power))
     return sources, float(np.sqrt(scale * hiss))
 
 
@@ -94,24 +94,24 @@ def _reach(scene: Scene, motion: Motion) -> Array:
     ]
     listeners = on_robot(scene.robot.places[:, None], np.array(firsts)).reshape(-1, 1, 3)
     distances = np.linalg.norm(motion.places - listeners, axis=-1)
-    return np.maximum(distances, acoustics.NEAREST) ** -2 + scene.room.echo_energy
+    return np.maximum(distances, acoustics.NEAREST) ** -2 + scene.room.reverberant_energy
 
 
 class _Recorder:
     """One array, from the room's sound to its driver's stream."""
 
-    def __init__(self, scene: Scene, array: MicrophoneArray, sources: list[_Source], hiss: float):
+    def __init__(self, scene: Scene, array: MicrophoneArray, sources: list[_Emitter], hiss: float):
         self._scene, self._array, self._sources, self._hiss = scene, array, sources, hiss
         self._capsules = Capsules(array)
         self._random = random_stream(scene.seed, "hiss", array.name)
-        self._echoes: dict[_Source, Echoes] = {}
-        self._ambiences: dict[_Source, Ambience] = {}
+        self._reverberation: dict[_Emitter, Reverberation] = {}
+        self._ambiences: dict[_Emitter, Ambience] = {}
         for index, source in enumerate(sources):
-            random = random_stream(scene.seed, "echoes", array.name, index)
+            random = random_stream(scene.seed, "reflections", array.name, index)
             if source.motion is None:
                 self._ambiences[source] = Ambience(self._capsules, random)
             elif scene.room.rt60:
-                self._echoes[source] = Echoes(scene.room, self._capsules, random)
+                self._reverberation[source] = Reverberation(scene.room, self._capsules, random)
         self._channels = list(array.channels or range(len(self._capsules)))
         self._width = max(array.channel_count or 0, max(self._channels) + 1)
         self._rate = array.sample_rate or RATE
@@ -133,9 +133,9 @@ class _Recorder:
                 places = self._places(source.motion, times)
                 directs[-1] = acoustics.direct_sound(source.recent, places, self._capsules)
             mixture += directs[-1]
-            if source in self._echoes:
+            if source in self._reverberation:
                 place = source.motion(times[-1])
-                mixture += self._echoes[source].process(source.block, place, pose)
+                mixture += self._reverberation[source].process(source.block, place, pose)
         return mixture, directs
 
     def deliver(self, samples: Array, last: bool) -> Iterator[AudioBlock]:

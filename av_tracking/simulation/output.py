@@ -13,17 +13,17 @@ import numpy as np
 import soundfile
 import yaml
 
+from av_tracking.messages.topics import data_topic, ros_name
 from av_tracking.model.errors import InputError
-from av_tracking.model.filenames import opencv_name
 from av_tracking.model.geometry import Array
 from av_tracking.model.readings import AudioBlock, Detections, Image, PointCloud, Reading, arrival
 from av_tracking.model.rig import Camera, MicrophoneArray
 from av_tracking.model.tracks import Voice
 from av_tracking.model.transforms import Transform
-from av_tracking.recordings.bag_writer import BagWriter
-from av_tracking.recordings.staging import staged_folder
+from av_tracking.recordings.bags.writer import BagWriter
+from av_tracking.recordings.results.staging import staged_folder
 from av_tracking.recordings.text import read_yaml
-from av_tracking.recordings.topics import data_topic, ros_name
+from av_tracking.runtime.filenames import opencv_name
 from av_tracking.simulation.microphones import MIXTURE
 from av_tracking.simulation.render import Truth, render, truth
 from av_tracking.simulation.scene import Scene

@@ -29,7 +29,7 @@ CLUTTER_ELEVATION = (-0.3, 0.3)  # rad
 CLUTTER_SPEED = 0.5  # m/s, the deviation of a stray point's Doppler
 INTENSITIES = (8.0, 25.0)  # dB; ghosts get the lower half
 
-# Echoes are rows of x, y, z, vx, vy, vz in the room, then Doppler error and intensity.
+# Points are rows of x, y, z, vx, vy, vz in the room, then Doppler error and intensity.
 _PLACE, _VELOCITY, _FLUTTER, _INTENSITY = slice(0, 3), slice(3, 6), 6, 7
 
 
@@ -50,22 +50,22 @@ def sweep(scene: Scene, radar: Radar) -> Iterator[PointCloud]:
         counts = random.poisson(FURNITURE_POINTS, len(furniture))
         strays = random.uniform(low, high, (random.poisson(behaviour.clutter), 3))
         parts = [
-            _echoes(np.repeat(furniture, counts, axis=0), np.zeros(3), 0, random),
-            _echoes(pose.to_parent(_cartesian(strays)), np.zeros(3), CLUTTER_SPEED, random),
+            _returns(np.repeat(furniture, counts, axis=0), np.zeros(3), 0, random),
+            _returns(pose.to_parent(_cartesian(strays)), np.zeros(3), CLUTTER_SPEED, random),
         ]
         for talker in scene.present(time):
             body = _body(scene, talker, time, eye, random)
             parts.append(body)
             if random.random() < behaviour.ghosts:
                 parts.append(_ghost(body, scene.room.walls, random))
-        echoes = random.permutation(np.vstack(parts))
-        echoes = echoes[covers(view, pose.to_child(echoes[:, _PLACE]))]
-        sights = echoes[:, _PLACE] - eye
+        returns = random.permutation(np.vstack(parts))
+        returns = returns[covers(view, pose.to_child(returns[:, _PLACE]))]
+        sights = returns[:, _PLACE] - eye
         own_velocity = (scene.pose(radar, time + MOMENT).translation - eye) / MOMENT
-        closing = (sights * (echoes[:, _VELOCITY] - own_velocity)).sum(axis=1)
-        doppler = closing / np.linalg.norm(sights, axis=1) + echoes[:, _FLUTTER]
-        measured = random.normal(spherical(pose.to_child(echoes[:, _PLACE])), ERRORS)
-        points, intensity = _cartesian(measured), echoes[:, _INTENSITY]
+        closing = (sights * (returns[:, _VELOCITY] - own_velocity)).sum(axis=1)
+        doppler = closing / np.linalg.norm(sights, axis=1) + returns[:, _FLUTTER]
+        measured = random.normal(spherical(pose.to_child(returns[:, _PLACE])), ERRORS)
+        points, intensity = _cartesian(measured), returns[:, _INTENSITY]
         yield PointCloud(radar.name, time, points, doppler, intensity, frame=radar.frame_id)
 
 
@@ -73,7 +73,7 @@ def _cartesian(polar: Array) -> Array:
     return unit_vectors(polar[:, 0], polar[:, 1]) * polar[:, 2:]
 
 
-def _echoes(places: Array, velocity: Array, flutter: float, random: np.random.Generator) -> Array:
+def _returns(places: Array, velocity: Array, flutter: float, random: np.random.Generator) -> Array:
     count = len(places)
     errors, intensities = random.normal(0, flutter, count), random.uniform(*INTENSITIES, count)
     return np.column_stack([places, np.tile(velocity, (count, 1)), errors, intensities])
@@ -104,11 +104,11 @@ def _body(
     seen = ~hidden(places, eye, np.reshape(others, (-1, 3))) | (
         random.random(len(places)) < LEAKAGE
     )
-    return _echoes(places[seen], velocity, BREATHING + LIMBS * speed, random)
+    return _returns(places[seen], velocity, BREATHING + LIMBS * speed, random)
 
 
 def _ghost(body: Array, walls: Bounds, random: np.random.Generator) -> Array:
-    """Some of a body's echoes, mirrored in one of the four walls."""
+    """Some of a body's points, mirrored in one of the four walls."""
     ghost = body[random.random(len(body)) < GHOST_SHARE]
     axis = random.integers(2)
     ghost[:, _PLACE][:, axis] = (

@@ -1,4 +1,4 @@
-"""A rectangular room, and the statistics of its echoes."""
+"""A rectangular room, and the statistics of its reflections."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -33,7 +33,7 @@ class Room:
         sphere = np.cbrt(EARLY_IMAGES * self.size.prod() * 3 / (4 * np.pi))
         return float(max(sphere, np.linalg.norm(self.size)))
 
-    def echo_density(self, times: Array) -> Array:
+    def reverberant_density(self, times: Array) -> Array:
         """Energy per second at ``times`` after a click whose direct sound has energy 1 at 1 m.
 
         Images arrive at a rate of 4 pi c^3 t^2 / V, each with an energy of exp(-decay t) / (c t)^2.
@@ -41,9 +41,9 @@ class Room:
         return 4 * np.pi * SPEED_OF_SOUND / self.size.prod() * np.exp(-self.decay * times)
 
     @property
-    def echo_energy(self) -> float:
-        """The integral of ``echo_density``: one over the square of the critical distance."""
-        return float(self.echo_density(np.zeros(1))[0] / self.decay) if self.rt60 else 0.0
+    def reverberant_energy(self) -> float:
+        """The integral of ``reverberant_density``: one over the square of the critical distance."""
+        return float(self.reverberant_density(np.zeros(1))[0] / self.decay) if self.rt60 else 0.0
 
     def images(self, source: Array, listener: Array) -> tuple[Array, Array]:
         """Mirror images (n, 3) of ``source`` within ``early_reach``, and their gains (n,)."""

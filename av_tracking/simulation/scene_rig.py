@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from av_tracking.messages.topics import data_topic, ros_name
 from av_tracking.model.errors import InputError
 from av_tracking.model.geometry import Pose
 from av_tracking.model.readings import Calibration
 from av_tracking.model.rig import Camera, Rig, Sensor
-from av_tracking.recordings.topics import data_topic, ros_name
 from av_tracking.vision.camera import CameraModel
 
 ROOM_FRAME = "odom"

@@ -11,15 +11,15 @@ from av_tracking.model.scans import Kind, Scan
 from av_tracking.model.stage import Stage
 from av_tracking.model.tracks import IMAGE_FRAME, Track, TrackSet
 from av_tracking.model.transforms import MissingTransformError, TransformBuffer
-from av_tracking.tracking.filter import Filter
-from av_tracking.tracking.glmb import GlmbFilter
-from av_tracking.tracking.look import Viewpoint, pixels_per_metre
-from av_tracking.tracking.pmbm import PmbmFilter
-from av_tracking.tracking.roster import Roster
-from av_tracking.tracking.screening import screened
+from av_tracking.tracking.filters.base import Filter
+from av_tracking.tracking.filters.glmb import GlmbFilter
+from av_tracking.tracking.filters.pmbm import PmbmFilter
+from av_tracking.tracking.filters.smc_phd import SmcPhdFilter
+from av_tracking.tracking.models.measurement import Viewpoint, pixels_per_metre
 from av_tracking.tracking.sequencer import SIMULTANEOUS, Sequencer
 from av_tracking.tracking.settings import TrackerSettings
-from av_tracking.tracking.smc_phd import SmcPhdFilter
+from av_tracking.tracking.track_manager import TrackManager
+from av_tracking.tracking.validation import validated
 
 FILTERS: dict[str, type[Filter]] = {"glmb": GlmbFilter, "pmbm": PmbmFilter, "smc_phd": SmcPhdFilter}
 
@@ -47,7 +47,7 @@ class Tracker(Stage[TrackerSettings, Scan, TrackSet]):
         self._start(rig.bounds, first_label)
 
     def process(self, scan: Scan) -> list[TrackSet]:
-        usable = screened(scan, self.health)
+        usable = validated(scan, self.health)
         if usable is None:
             return []
         return self._fuse(self._sequencer.add(usable, self.settings.wait))
@@ -60,7 +60,7 @@ class Tracker(Stage[TrackerSettings, Scan, TrackSet]):
 
     def _start(self, bounds: Bounds | None, first_label: int) -> None:
         self._filter = FILTERS[self.settings.filter](self.settings, bounds)
-        self._roster = Roster(self._filter, first_label)
+        self._manager = TrackManager(self._filter, first_label)
 
     def _fuse(self, instants: list[list[Scan]]) -> list[TrackSet]:
         track_sets = []
@@ -85,7 +85,7 @@ class Tracker(Stage[TrackerSettings, Scan, TrackSet]):
                 "check that the measurements and their covariances are in metres and radians"
             )
             self.health.drop("scans that broke the filter", len(placed))
-            self._start(self._filter.bounds, self._roster.next_label)
+            self._start(self._filter.bounds, self._manager.next_label)
             self._filter.step(time)
 
     def _coast(self, until: float) -> list[TrackSet]:
@@ -102,10 +102,10 @@ class Tracker(Stage[TrackerSettings, Scan, TrackSet]):
 
     def _choose_space(self, scans: list[Scan]) -> None:
         for scan in scans:
-            entitled = scan.sensor in self._rig.sensors or not self._filter.slots
+            entitled = scan.sensor in self._rig.sensors or not self._filter.sensor_columns
             if scan.kind == Kind.PIXEL and entitled and not self._pixels_per_metre:
                 self._pixels_per_metre = pixels_per_metre(scan)
-                self._start(None, self._roster.next_label)
+                self._start(None, self._manager.next_label)
 
     def _in_space(self, scan: Scan) -> bool:
         """Whether a scan is of the space that is tracked in: the room, or one image."""
@@ -121,7 +121,7 @@ class Tracker(Stage[TrackerSettings, Scan, TrackSet]):
         return False
 
     def _viewpoint(self, scan: Scan) -> Viewpoint | None:
-        """Where the sensor was in the middle of its look, if that is known."""
+        """Where the sensor was in the middle of its scan, if that is known."""
         if scan.kind == Kind.PIXEL:
             return Viewpoint()
         time, frame = scan.time - scan.duration / 2, self._rig.frame
@@ -138,7 +138,7 @@ class Tracker(Stage[TrackerSettings, Scan, TrackSet]):
 
     def _report(self) -> TrackSet:
         self._reported = self._filter.time
-        tracks = self._roster.tracks(self.settings)
+        tracks = self._manager.tracks(self.settings)
         if self._pixels_per_metre:
             return TrackSet(self._reported, IMAGE_FRAME, tuple(map(self._in_pixels, tracks)))
         return TrackSet(self._reported, self._rig.frame, tuple(tracks))

@@ -40,7 +40,7 @@ READY = Reliability(0.9, 0.5)  # of an unknown detector, so wary of false alarms
 
 
 @dataclass(frozen=True)
-class Look:
+class DetectedFrame:
     """What one image of ``size`` showed."""
 
     time: float
@@ -73,7 +73,7 @@ class PersonDetector(Stage[PersonDetectorSettings, Image | Detections | CameraIn
         if settings.person_model:
             self._bodies = Ssd() if settings.person_model == "ssd" else Yolo(settings.person_model)
         self._first_time: float | None = None
-        self._latest: Look | None = None
+        self._latest: DetectedFrame | None = None
 
     def wants(self, time: float) -> bool:
         """Whether an image with this stamp would be searched; if not, it need not be decoded.
@@ -95,7 +95,7 @@ class PersonDetector(Stage[PersonDetectorSettings, Image | Detections | CameraIn
         field_of_view = self._field_of_view(item, size)
         people, reliability = self._search(item) if isinstance(item, Image) else self._adopt(item)
         mount = self._rig.mount(self._camera, item.frame)
-        self._latest = Look(item.time, mount, size, self._plausible(people, size))
+        self._latest = DetectedFrame(item.time, mount, size, self._plausible(people, size))
         return [self._scan(self._latest, field_of_view, reliability)]
 
     def flush(self) -> list[Scan]:
@@ -178,16 +178,18 @@ class PersonDetector(Stage[PersonDetectorSettings, Image | Detections | CameraIn
             self.health.drop("surplus detections", len(people) - limits.MAX_MEASUREMENTS)
         return people[: limits.MAX_MEASUREMENTS]
 
-    def _scan(self, look: Look, field_of_view: FieldOfView, reliability: Reliability) -> Scan:
-        people = look.people
+    def _scan(
+        self, detected: DetectedFrame, field_of_view: FieldOfView, reliability: Reliability
+    ) -> Scan:
+        people = detected.people
         if self.settings.image_plane:
             kind, measured = Kind.PIXEL, _pixels(people.mouths, people.deviations)
         else:
-            kind, measured = Kind.DIRECTION, people.directions(self._lens.model(look.size))
+            kind, measured = Kind.DIRECTION, people.directions(self._lens.model(detected.size))
         return Scan(
             self._camera.name,
-            look.time,
-            look.mount,
+            detected.time,
+            detected.mount,
             Modality.CAMERA,
             kind,
             *measured,
@@ -198,29 +200,34 @@ class PersonDetector(Stage[PersonDetectorSettings, Image | Detections | CameraIn
         )
 
     def _hear(self, sound: Scan) -> list[Scan]:
-        """An audio scan as mouths in the image. Without a recent look nothing can be said."""
-        look = self._latest
+        """An audio scan as mouths in the image. Without a recent image nothing can be said."""
+        detected = self._latest
         usable = sound.modality == Modality.AUDIO and sound.kind != Kind.PIXEL
-        if not (self.settings.image_plane and usable and look) or sound.time > look.time + FRESH:
+        if (
+            not (self.settings.image_plane and usable and detected)
+            or sound.time > detected.time + FRESH
+        ):
             return []
         try:
-            model = self._lens.model(look.size)
-            array = self._transforms.locate(sound.mount, look.mount.frame, sound.time)
+            model = self._lens.model(detected.size)
+            array = self._transforms.locate(sound.mount, detected.mount.frame, sound.time)
         except InputError as error:
             self.health.warn(f"sounds cannot be placed in the image: {error}")
             return []
-        found = mouths_on_lines(sound, look.mount.pose.inverse() @ array, look.people, model)
+        found = mouths_on_lines(
+            sound, detected.mount.pose.inverse() @ array, detected.people, model
+        )
         return [
             Scan(
                 f"{sound.sensor}@{self._camera.name}",
                 sound.time,
-                look.mount,
+                detected.mount,
                 Modality.AUDIO,
                 Kind.PIXEL,
                 *_pixels(*found),
                 sound.detection_probability,
                 sound.clutter_rate,
-                FieldOfView((0, look.size[0]), (0, look.size[1])),
+                FieldOfView((0, detected.size[0]), (0, detected.size[1])),
                 duration=sound.duration,
             )
         ]

@@ -9,11 +9,11 @@ from pathlib import Path
 import cv2
 import numpy as np
 
-from av_tracking.model import weights
 from av_tracking.model.errors import InputError
-from av_tracking.model.filenames import opencv_name
 from av_tracking.model.geometry import Array
-from av_tracking.model.inference import onnx_session
+from av_tracking.runtime import weights
+from av_tracking.runtime.filenames import opencv_name
+from av_tracking.runtime.onnx import onnx_session
 from av_tracking.vision.onnx_shapes import without_shapes
 
 FACE_OVERLAP = 0.3  # intersection over union above which two boxes are one face

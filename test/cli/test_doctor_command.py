@@ -11,7 +11,7 @@ from support.sound_card import needs_portaudio, plug_in
 
 from av_tracking import cli
 from av_tracking.model.readings import AudioBlock
-from av_tracking.recordings.bag_writer import BagWriter
+from av_tracking.recordings.bags.writer import BagWriter
 
 ARRAY = array(ring(4, 0.04), xyz=[0, 0, 1], sample_rate=16_000)
 

@@ -5,7 +5,7 @@ import pytest
 
 from av_tracking.cli.models import unpack
 from av_tracking.model.errors import InputError
-from av_tracking.model.weights import Weights
+from av_tracking.runtime.weights import Weights
 
 WEIGHTS = Weights("toy", "", "", "toy==1", {"toy/net.onnx": hashlib.sha256(b"right").hexdigest()})
 

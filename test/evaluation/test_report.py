@@ -10,9 +10,9 @@ import soundfile
 from support.walkers import syllables, write_table
 
 from av_tracking.cli import main
-from av_tracking.evaluation import players, trails
-from av_tracking.evaluation.report import write_report
-from av_tracking.recordings.results import COLUMNS, ResultWriter
+from av_tracking.evaluation.report import players, trails
+from av_tracking.evaluation.report.writer import write_report
+from av_tracking.recordings.results.writer import COLUMNS, ResultWriter
 from av_tracking.recordings.rig_file import parse_rig
 
 ARRAY = {"type": "microphone_array", "microphones": [[0.05, 0, 0], [0, 0.05, 0], [-0.05, -0.05, 0]]}

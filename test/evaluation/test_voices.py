@@ -7,10 +7,10 @@ from fast_bss_eval import numpy as bss_eval
 from scipy.signal import lfilter
 from support.walkers import syllables
 
-from av_tracking.evaluation.distortion import FLOOR, Projector, si_sdr
-from av_tracking.evaluation.quality import QualityModel
-from av_tracking.evaluation.voices import RATE, Recording, score_voices
-from av_tracking.model.weights import QUALITY
+from av_tracking.evaluation.metrics.dnsmos import QualityModel
+from av_tracking.evaluation.metrics.sdr import FLOOR, Projector, si_sdr
+from av_tracking.evaluation.voices import RATE, MonoFile, score_voices
+from av_tracking.runtime.weights import QUALITY
 
 
 @pytest.fixture
@@ -18,7 +18,7 @@ def record(tmp_path):
     def write(samples, rate=RATE):
         path = tmp_path / f"{len(list(tmp_path.iterdir()))}.wav"
         soundfile.write(path, samples, rate, "FLOAT")
-        return Recording(path)
+        return MonoFile(path)
 
     return write
 

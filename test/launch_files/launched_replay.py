@@ -10,9 +10,9 @@ from rcl_interfaces.srv import GetParameters
 from support import launched, senders
 from support.scans import labels_of
 
-from av_tracking.nodes.messages import CLOCK, TRACKS
-from av_tracking.recordings import layouts
-from av_tracking.recordings.bag_writer import BagWriter
+from av_tracking.messages import conversions
+from av_tracking.nodes.core.interfaces import CLOCK, TRACKS
+from av_tracking.recordings.bags.writer import BagWriter
 
 
 def generate_test_description():
@@ -27,8 +27,8 @@ def generate_test_description():
 class TestReplay(launched.Probing):
     def test_laps_are_tracked_on_the_bags_clock(self):
         probe = self.probe
-        tracks = probe.collect(TRACKS, layouts.decode_tracks)
-        clock = probe.collect(CLOCK, lambda message: layouts.seconds(message.clock))
+        tracks = probe.collect(TRACKS, conversions.decode_tracks)
+        clock = probe.collect(CLOCK, lambda message: conversions.seconds(message.clock))
         probe.until(lambda: len(labels_of(tracks)) >= 3 and clock)
         assert senders.START <= min(clock) <= max(clock) <= senders.START + 4.01
         answer = probe.call(GetParameters, "/tracker/get_parameters", names=["use_sim_time"])

@@ -15,7 +15,7 @@ from rcl_interfaces.srv import GetParameters
 from support import launched, senders
 from support.sound_card import plug_in
 
-from av_tracking.nodes.messages import MEASUREMENTS
+from av_tracking.nodes.core.interfaces import MEASUREMENTS
 
 # What each executable publishes, by its own source
 EXECUTABLES = {

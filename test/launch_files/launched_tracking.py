@@ -12,8 +12,8 @@ from rcl_interfaces.srv import GetParameters
 from support import launched, senders
 from support.scans import labels_of
 
-from av_tracking.nodes.messages import MEASUREMENTS, TRACKS
-from av_tracking.recordings import layouts
+from av_tracking.messages import conversions
+from av_tracking.nodes.core.interfaces import MEASUREMENTS, TRACKS
 
 PLACES = {"left": (2, 1, 1.5), "right": (3, -1, 1.5)}
 
@@ -46,7 +46,7 @@ class TestTwoRobots(launched.Probing):
         probe, steps, tracks, sensors = self.probe, itertools.count(), {}, {}
         for robot in PLACES:
             tracks[robot] = probe.collect(
-                TRACKS._replace(name=f"/{robot}/tracks"), layouts.decode_tracks
+                TRACKS._replace(name=f"/{robot}/tracks"), conversions.decode_tracks
             )
             sensors[robot] = probe.publisher(MEASUREMENTS._replace(name=f"/{robot}/measurements"))
 

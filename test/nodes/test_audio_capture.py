@@ -6,7 +6,7 @@ from support import ros, senders
 from support.senders import AUDIO
 from support.sound_card import needs_portaudio, plug_in
 
-from av_tracking.nodes.messages import MEASUREMENTS
+from av_tracking.nodes.core.interfaces import MEASUREMENTS
 
 BLOCK = 512
 

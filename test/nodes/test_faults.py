@@ -13,10 +13,11 @@ from support import ros, senders
 from support.scans import labels_of
 from support.senders import AUDIO, START
 
+from av_tracking.messages import conversions, images
 from av_tracking.model.geometry import Pose
 from av_tracking.model.tracks import Voice
 from av_tracking.model.transforms import Transform
-from av_tracking.nodes.messages import (
+from av_tracking.nodes.core.interfaces import (
     ACTIVE_VOICE,
     IDENTITIES,
     MEASUREMENTS,
@@ -27,9 +28,8 @@ from av_tracking.nodes.messages import (
     Topic,
     make,
 )
-from av_tracking.recordings import images, layouts
-from av_tracking.separation.identity.identifier import unavailable
-from av_tracking.separation.settings import VoiceIdentifierSettings
+from av_tracking.speech.identity.identifier import unavailable
+from av_tracking.speech.settings import VoiceIdentifierSettings
 
 WARN = b"\x01"
 
@@ -41,7 +41,7 @@ class Tracking:
         self.graph = graph
         rig = senders.write_rig(graph.folder, **dict.fromkeys(sensors, senders.RADAR))
         self.parameters = {"rig": rig, "backlog": 3600} | parameters
-        self.tracks = graph.collect(TRACKS, layouts.decode_tracks)
+        self.tracks = graph.collect(TRACKS, conversions.decode_tracks)
         self.start()
         self.scans = graph.publisher(MEASUREMENTS)
 
@@ -138,7 +138,7 @@ def test_a_respawned_identifier_reuses_no_person(graph, scene):
             stamp = START + step / 10
             tracks.publish(senders.tracks(stamp, senders.track(label, speaking=True)))
             voice = Voice(label, stamp, rate, pieces[step % len(pieces)])
-            voices.publish(layouts.encode_voice(make, voice, "base"))
+            voices.publish(conversions.encode_voice(make, voice, "base"))
 
         process = graph.start("voice_identifier", rig=scene / "rig.yaml", backlog=3600)
         graph.until(lambda: any(each.label == label and each.person for each in identities), talk)
@@ -156,14 +156,14 @@ def test_a_missing_transform_names_both_frames_until_tf_brings_it(graph):
     graph.until(lambda: graph.warned("tracker", "'dish'", "'base'"))
 
     mount = Transform(0, "turret", "dish", Pose.from_rpy([1, 0, 0]), static=True)
-    graph.publisher(TF_STATIC).publish(layouts.encode_transforms(make, [mount]))
+    graph.publisher(TF_STATIC).publish(conversions.encode_transforms(make, [mount]))
     moving, steps = graph.publisher(TF), itertools.count(20)
 
     def turn():
         step = next(steps)
         stamp, turret = START + step / 10, Pose.from_rpy(rpy=[0, 0, 0.5 * np.sin(step / 10)])
         moving.publish(
-            layouts.encode_transforms(make, [Transform(stamp, "base", "turret", turret)])
+            conversions.encode_transforms(make, [Transform(stamp, "base", "turret", turret)])
         )
         seen = (turret @ mount.pose).to_child(np.array(senders.PERSON))
         tracking.scans.publish(senders.scan(stamp, [seen], frame="dish"))
@@ -184,9 +184,9 @@ class Listening:
     def __init__(self, graph):
         self.graph = graph
         rig = senders.write_rig(graph.folder, array=senders.ARRAY)
-        self.tracks = graph.collect(TRACKS, layouts.decode_tracks)
-        self.voices = graph.collect(VOICES, layouts.decode_voice)
-        self.active = graph.collect(ACTIVE_VOICE, layouts.decode_voice)
+        self.tracks = graph.collect(TRACKS, conversions.decode_tracks)
+        self.voices = graph.collect(VOICES, conversions.decode_voice)
+        self.active = graph.collect(ACTIVE_VOICE, conversions.decode_voice)
         for name in ("audio_localizer", "tracker", "beamformer"):
             graph.start(name, rig=rig, backlog=3600)
         graph.heard_by("audio_localizer", MEASUREMENTS)
@@ -250,7 +250,7 @@ def test_a_flood_is_shed_and_counted_and_the_node_catches_up(graph, node):
     }
     topic, message, burst = heavy[node]
     data, steps = bytearray(ros.serialize_message(message)), itertools.count()
-    stamps = graph.collect(MEASUREMENTS, lambda scan: layouts.seconds(scan.header.stamp))
+    stamps = graph.collect(MEASUREMENTS, lambda scan: conversions.seconds(scan.header.stamp))
     process = graph.start(node, rig=rig, backlog=0.05)
     graph.heard_by(node, MEASUREMENTS)
     sensor = graph.publisher(topic)

@@ -5,14 +5,14 @@ import csv
 import numpy as np
 import soundfile
 
+from av_tracking.messages import conversions, topics
 from av_tracking.model.health import Health
 from av_tracking.model.readings import arrival
 from av_tracking.model.scans import Scan
 from av_tracking.model.tracks import TrackSet
-from av_tracking.nodes.messages import MEASUREMENTS, TRACKS, VOICES, Topic
+from av_tracking.nodes.core.interfaces import MEASUREMENTS, TRACKS, VOICES, Topic
 from av_tracking.pipeline import Pipeline
-from av_tracking.recordings import layouts, topics
-from av_tracking.recordings.bags import Bag
+from av_tracking.recordings.bags.reader import Bag
 from av_tracking.recordings.inputs import open_inputs
 from av_tracking.recordings.rig_file import load_rig
 
@@ -43,8 +43,8 @@ def joined(voices, label, start, length):
 def test_tracks_equal_those_of_process_and_each_talker_has_a_voice(graph, scene):
     rig = load_rig(scene / "rig.yaml")
     scans = graph.collect(MEASUREMENTS)
-    tracks = graph.collect(TRACKS, layouts.decode_tracks)
-    voices = graph.collect(VOICES, layouts.decode_voice)
+    tracks = graph.collect(TRACKS, conversions.decode_tracks)
+    voices = graph.collect(VOICES, conversions.decode_voice)
     sensor_nodes = ("audio_localizer", "person_detector", "radar_adapter")
     for name in (*sensor_nodes, "tracker", "beamformer"):
         graph.start(name, rig=scene / "rig.yaml", backlog=3600)

@@ -3,16 +3,16 @@ import itertools
 from support import senders
 from support.senders import START
 
+from av_tracking.messages import conversions
 from av_tracking.model.tracks import Identity
-from av_tracking.nodes.messages import IDENTITIES, MEASUREMENTS, TRACKS, VOICES, make
-from av_tracking.recordings import layouts
+from av_tracking.nodes.core.interfaces import IDENTITIES, MEASUREMENTS, TRACKS, VOICES, make
 
 
 def test_identities_name_the_person_in_tracks_and_voices(graph):
     rig = senders.write_rig(graph.folder, array=senders.ARRAY)
     identities = graph.publisher(IDENTITIES, 0)
-    identities.publish(layouts.encode_identity(make, Identity(1, 7, START)))
-    tracks, voices = graph.collect(TRACKS, layouts.decode_tracks), graph.collect(VOICES)
+    identities.publish(conversions.encode_identity(make, Identity(1, 7, START)))
+    tracks, voices = graph.collect(TRACKS, conversions.decode_tracks), graph.collect(VOICES)
     graph.start("tracker", rig=rig)
     graph.start("beamformer", rig=rig)
     scans = graph.publisher(MEASUREMENTS)

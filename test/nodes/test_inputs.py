@@ -12,11 +12,11 @@ import pytest
 from support import senders
 from support.senders import RATE, START, installed
 
+from av_tracking.messages import audio, clouds, conversions, images
+from av_tracking.messages.encoder import encode_reading
 from av_tracking.model.geometry import wrap
 from av_tracking.model.readings import Calibration, CameraInfo, Detections, PointCloud
-from av_tracking.nodes.messages import MEASUREMENTS, Topic, make
-from av_tracking.recordings import audio_messages, clouds, images, layouts
-from av_tracking.recordings.driver_layouts import encode_reading
+from av_tracking.nodes.core.interfaces import MEASUREMENTS, Topic, make
 
 CALIBRATION = Calibration((320, 240), np.array([[200.0, 0, 160], [0, 200, 120], [0, 0, 1]]))
 
@@ -27,24 +27,24 @@ def needs(type_name):
 
 def audio_as(type_name, index):
     block = senders.sound(index)
-    header = layouts.encode_header(make, block.time, "")
+    header = conversions.encode_header(make, block.time, "")
     samples = (block.samples * 32767).astype("<i2").ravel()
-    if type_name == audio_messages.FRAME:
+    if type_name == audio.FRAME:
         layout = {"channel_count": 4, "sampling_frequency": RATE, "format": "signed_16"}
         count, data = len(block.samples), samples.view(np.uint8)
         return make(type_name, header=header, frame_sample_count=count, data=data, **layout)
-    if type_name == audio_messages.PORTAUDIO:
-        data = make(audio_messages.BYTES, int16_data=samples)
-        info = make(audio_messages.INFO, format=8, channels=4, rate=RATE, chunk=senders.BLOCK)
-        audio = make("audio_common_msgs/msg/Audio", audio_data=data, info=info)
-        return make(type_name, header=header, audio=audio)
-    data = make(audio_messages.BYTES, data=samples.view(np.uint8))
-    return data if type_name == audio_messages.BYTES else make(type_name, header=header, audio=data)
+    if type_name == audio.PORTAUDIO:
+        data = make(audio.BYTES, int16_data=samples)
+        info = make(audio.INFO, format=8, channels=4, rate=RATE, chunk=senders.BLOCK)
+        sound = make("audio_common_msgs/msg/Audio", audio_data=data, info=info)
+        return make(type_name, header=header, audio=sound)
+    data = make(audio.BYTES, data=samples.view(np.uint8))
+    return data if type_name == audio.BYTES else make(type_name, header=header, audio=data)
 
 
 def localizer(graph):
     array = senders.ARRAY | {"topic": "/mic/audio", "channel_count": 4, "sample_rate": RATE}
-    scans = graph.collect(MEASUREMENTS, layouts.decode_scan)
+    scans = graph.collect(MEASUREMENTS, conversions.decode_scan)
     graph.start("audio_localizer", rig=senders.write_rig(graph.folder, array=array))
     return scans
 
@@ -69,8 +69,8 @@ def hear(graph, scans, type_name, reliable):
     [
         pytest.param(name, reliable, marks=needs(name))
         for name, reliable in [
-            (audio_messages.FRAME, False),
-            (audio_messages.STAMPED_BYTES, True),
+            (audio.FRAME, False),
+            (audio.STAMPED_BYTES, True),
         ]
     ],
 )
@@ -79,9 +79,9 @@ def test_stamped_audio(graph, type_name, reliable):
 
 
 def test_audio_of_the_other_audio_common_msgs(request):
-    if installed(audio_messages.PORTAUDIO):
+    if installed(audio.PORTAUDIO):
         graph = request.getfixturevalue("graph")
-        hear(graph, localizer(graph), audio_messages.PORTAUDIO, reliable=False)
+        hear(graph, localizer(graph), audio.PORTAUDIO, reliable=False)
         return
     # One process cannot hold both packages, so the test runs again with the other one in front.
     environment = dict(os.environ)
@@ -95,34 +95,34 @@ def test_audio_of_the_other_audio_common_msgs(request):
     assert "1 passed" in done.stdout, done.stdout
 
 
-@needs(audio_messages.STAMPED_BYTES)
+@needs(audio.STAMPED_BYTES)
 def test_a_wrong_type_and_mp3_are_named_and_unstamped_audio_then_works(graph):
     scans = localizer(graph)
     wrong = graph.publisher(Topic("/mic/audio", "std_msgs/msg/String"), 0)
     graph.until(lambda: graph.warned("audio_localizer", "std_msgs/msg/String", "AudioFrame"))
     graph.node.destroy_publisher(wrong)
 
-    info = graph.publisher(Topic("/mic/audio_info", audio_messages.INFO))
-    driver = graph.publisher(Topic("/mic/audio", audio_messages.BYTES))
+    info = graph.publisher(Topic("/mic/audio_info", audio.INFO))
+    driver = graph.publisher(Topic("/mic/audio", audio.BYTES))
 
     def announce(coding):
         layout = {"channels": 4, "sample_rate": RATE, "sample_format": "S16LE"}
-        info.publish(make(audio_messages.INFO, coding_format=coding, **layout))
+        info.publish(make(audio.INFO, coding_format=coding, **layout))
 
     def send_mp3():
         announce("mp3")
-        driver.publish(audio_as(audio_messages.BYTES, 1))
+        driver.publish(audio_as(audio.BYTES, 1))
 
     graph.until(lambda: graph.warned("audio_localizer", "mp3", "format:=wave"), send_mp3)
     announce("wave")
-    hear(graph, scans, audio_messages.BYTES, reliable=True)
+    hear(graph, scans, audio.BYTES, reliable=True)
 
 
 @needs(images.DETECTIONS)
 def test_ready_detections_with_a_camera_info_that_was_latched_long_before(graph):
     info = graph.publisher(Topic("camera/camera_info", images.INFO, latched=True), 0)
     info.publish(encode_reading(make, CameraInfo("camera", START, CALIBRATION)))
-    scans = graph.collect(MEASUREMENTS, layouts.decode_scan)
+    scans = graph.collect(MEASUREMENTS, conversions.decode_scan)
     graph.start("person_detector", rig=senders.write_rig(graph.folder, camera=senders.CAMERA))
     detector = graph.publisher(Topic("camera/image_raw", images.DETECTIONS))
     face = Detections("camera", START, np.array([[60.0, 120]]), np.array([[15.0, 20]]))
@@ -133,12 +133,12 @@ def test_ready_detections_with_a_camera_info_that_was_latched_long_before(graph)
 
 
 def test_yuyv_images_with_frozen_stamps_are_searched_and_annotated(graph):
-    scans = graph.collect(MEASUREMENTS, layouts.decode_scan)
+    scans = graph.collect(MEASUREMENTS, conversions.decode_scan)
     annotated = graph.collect(Topic("camera/annotated", images.RAW))
     rig = senders.write_rig(graph.folder, camera=senders.CAMERA)
     graph.start("person_detector", rig=rig, field_of_view=60)
     camera = graph.publisher(Topic("camera/image_raw", images.RAW), reliable=False)
-    header = layouts.encode_header(make, START, "camera")
+    header = conversions.encode_header(make, START, "camera")
     shape = {"height": 120, "width": 160, "step": 320, "encoding": "yuv422_yuy2"}
     grey = make(images.RAW, header=header, data=np.full(120 * 320, 128, np.uint8), **shape)
 
@@ -151,7 +151,7 @@ def test_yuyv_images_with_frozen_stamps_are_searched_and_annotated(graph):
 
 
 def walker(step):
-    """Echoes of someone who walks to and fro, and their Doppler speeds."""
+    """Points of someone who walks to and fro, and their Doppler speeds."""
     centre = np.array([3 + np.sin(step / 10), 1, 0])
     points = centre + np.random.default_rng(step).normal(0, [0.05, 0.1, 0.3], (20, 3))
     return points, np.full(20, np.cos(step / 10))
@@ -166,17 +166,17 @@ def returns(step):
     ranges = np.linalg.norm(points, axis=1)
     columns = [ranges, np.arctan2(points[:, 1], points[:, 0]), np.arcsin(points[:, 2] / ranges)]
     names = ("range", "azimuth", "elevation", "doppler_velocity")
-    echoes = [
+    returns = [
         make("radar_msgs/msg/RadarReturn", amplitude=20.0, **dict(zip(names, row, strict=True)))
         for row in np.column_stack([*columns, speeds]).tolist()
     ]
-    header = layouts.encode_header(make, START + step / 10, "")
-    return make("radar_msgs/msg/RadarScan", header=header, returns=echoes)
+    header = conversions.encode_header(make, START + step / 10, "")
+    return make("radar_msgs/msg/RadarScan", header=header, returns=returns)
 
 
 @needs("radar_msgs/msg/RadarScan")
 def test_a_radar_driver_is_replaced_by_one_of_another_type(graph):
-    scans = graph.collect(MEASUREMENTS, layouts.decode_scan)
+    scans = graph.collect(MEASUREMENTS, conversions.decode_scan)
     graph.start("radar_adapter", rig=senders.write_rig(graph.folder, radar=senders.RADAR))
     steps = itertools.count()
     for type_name, encode in ((clouds.CLOUD, cloud), ("radar_msgs/msg/RadarScan", returns)):

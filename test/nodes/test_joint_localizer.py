@@ -7,12 +7,12 @@ from support.array_rooms import BOUNDS, TALKERS, scene, three_arrays
 
 from av_tracking import cli
 from av_tracking.audio.settings import JOINT_METHODS
+from av_tracking.messages import conversions
 from av_tracking.model.health import Health
 from av_tracking.model.scans import Scan
-from av_tracking.nodes.messages import MEASUREMENTS, Topic
+from av_tracking.nodes.core.interfaces import MEASUREMENTS, Topic
 from av_tracking.pipeline import Pipeline
-from av_tracking.recordings import layouts
-from av_tracking.recordings.bags import Bag
+from av_tracking.recordings.bags.reader import Bag
 from av_tracking.recordings.inputs import open_inputs
 from av_tracking.recordings.rig_file import load_rig
 
@@ -24,7 +24,7 @@ def test_the_node_gives_the_positions_of_the_pipeline(graph, tmp_path, method):
     (tmp_path / "scene.yaml").write_text(yaml.safe_dump(content))
     out = tmp_path / "scene"
     assert cli.main(["simulate", str(tmp_path / "scene.yaml"), "--out", str(out)]) == 0
-    scans = graph.collect(MEASUREMENTS, layouts.decode_scan)
+    scans = graph.collect(MEASUREMENTS, conversions.decode_scan)
     graph.start("audio_localizer", rig=out / "rig.yaml", backlog=3600)
     rig = load_rig(out / "rig.yaml")
     pipeline = Pipeline(rig, {"beamformer.method": "none"})

@@ -4,8 +4,8 @@ import numpy as np
 import soundfile
 from support import ros, senders
 
-from av_tracking.nodes.messages import TRACKS, VOICES
-from av_tracking.recordings import layouts
+from av_tracking.messages import conversions
+from av_tracking.nodes.core.interfaces import TRACKS, VOICES
 
 LIVE = (ros.executable("av-tracking"), "live")
 
@@ -35,8 +35,8 @@ def test_playing_a_bag_gives_the_files_of_process(graph, scene):
 
 def test_ctrl_c_leaves_valid_results_and_a_jump_in_time_starts_a_second_part(graph):
     rig, out = senders.write_rig(graph.folder, array=senders.ARRAY), graph.folder / "out"
-    tracks = graph.collect(TRACKS, layouts.decode_tracks)
-    voices = graph.collect(VOICES, layouts.decode_voice)
+    tracks = graph.collect(TRACKS, conversions.decode_tracks)
+    voices = graph.collect(VOICES, conversions.decode_voice)
     live = graph.run(*LIVE, "--rig", rig, "--out", out)
     graph.heard_by("tracker", TRACKS, 4)
     microphones = graph.publisher(senders.AUDIO, 3)

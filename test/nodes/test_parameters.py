@@ -2,15 +2,15 @@ import itertools
 
 from support import ros, senders
 
-from av_tracking.nodes.messages import MEASUREMENTS, TRACKS
-from av_tracking.recordings import layouts
+from av_tracking.messages import conversions
+from av_tracking.nodes.core.interfaces import MEASUREMENTS, TRACKS
 from av_tracking.tracking.settings import TrackerSettings
 
 
 def test_settings_are_described_parameters_and_live_ones_change(graph):
     from rcl_interfaces.srv import DescribeParameters, GetParameters, SetParameters
 
-    tracks = graph.collect(TRACKS, layouts.decode_tracks)
+    tracks = graph.collect(TRACKS, conversions.decode_tracks)
     rig = senders.write_rig(graph.folder, radar=senders.RADAR, silent=senders.RADAR)
     process = graph.start("tracker", rig=rig, wait=5, set="tracker.hold=3", hodl=1)
     names = list(TrackerSettings.declarations())

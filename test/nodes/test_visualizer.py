@@ -7,8 +7,9 @@ from scipy.spatial.transform import Rotation
 from support import senders
 from support.senders import START, track
 
+from av_tracking.messages import audio, conversions
 from av_tracking.model.tracks import Voice
-from av_tracking.nodes.messages import (
+from av_tracking.nodes.core.interfaces import (
     MARKERS,
     MEASUREMENTS,
     TF,
@@ -17,7 +18,6 @@ from av_tracking.nodes.messages import (
     Topic,
     make,
 )
-from av_tracking.recordings import audio_messages, layouts
 
 ADD = 0
 
@@ -63,7 +63,7 @@ class Stage:
 def test_markers_and_frames_follow_the_tracks_and_leave_nothing_behind(graph):
     screen, stage = Screen(), Stage(graph)
     graph.subscribe(stage.topic(MARKERS), screen.apply)
-    frames = graph.collect(TF, lambda message: layouts.decode_transforms(message, False))
+    frames = graph.collect(TF, lambda message: conversions.decode_transforms(message, False))
     people = [track(1, speaking=True), track(2, (3, -1, 1.6), person=7)]
     stage.show(people, lambda: frames and {("trails", 1), ("rays/radar", 0)} <= screen.keys())
 
@@ -111,12 +111,12 @@ def test_rep_155(graph):
     voice = latest("persons/p7/voice_id", "std_msgs/msg/String", latched=True)
     graph.until(lambda: anonymous() and voice() == "t2")
 
-    if hasattr(senders.installed(audio_messages.BYTES), "data"):
-        audio = latest("voices/t1/audio", audio_messages.BYTES)
+    if hasattr(senders.installed(audio.BYTES), "data"):
+        sound = latest("voices/t1/audio", audio.BYTES)
         beamformer = graph.publisher(stage.topic(VOICES))
-        piece = layouts.encode_voice(make, Voice(1, START, 16_000, np.array([0.5, -2])), "base")
-        graph.until(audio, lambda: beamformer.publish(piece))
-        assert np.frombuffer(audio(), "<i2").tolist() == [16384, -32767]
+        piece = conversions.encode_voice(make, Voice(1, START, 16_000, np.array([0.5, -2])), "base")
+        graph.until(sound, lambda: beamformer.publish(piece))
+        assert np.frombuffer(sound(), "<i2").tolist() == [16384, -32767]
     else:
         graph.until(lambda: graph.warned("robot/visualizer", "no audio"))
 

@@ -10,10 +10,10 @@ from support import senders
 
 from av_tracking import graph
 from av_tracking.model.health import Health
-from av_tracking.nodes import drivers, plans
-from av_tracking.nodes.counter import Counter
-from av_tracking.nodes.jumps import JumpDetector
-from av_tracking.nodes.settings import VisualizerSettings
+from av_tracking.nodes.core.counter import Counter
+from av_tracking.nodes.core.jumps import JumpDetector
+from av_tracking.nodes.core.settings import VisualizerSettings
+from av_tracking.nodes.launch import drivers, plans
 from av_tracking.recordings.rig_file import load_rig
 
 CONFIG = Path(__file__).parents[2] / "config"

@@ -82,12 +82,12 @@ def test_a_waving_arm_is_no_second_person_and_does_not_drag_the_mouth():
 
 @pytest.mark.parametrize(("gain", "shift"), [([1, -1, 1], [0, 3.6, 0]), ([2, 2, 1], 0)])
 def test_a_ghost_in_a_wall_or_of_a_double_bounce_is_left_out(gain, shift):
-    ghost = Person(lambda time: WALKER.mouth(time) * gain + shift, echoes=4)
+    ghost = Person(lambda time: WALKER.mouth(time) * gain + shift, returns=4)
     assert_only([WALKER], Room([WALKER, ghost]), 1, 9)
 
 
 def test_a_child_is_no_ghost():
-    child = Person(path((1, 5, 1.5, 1.1), (5, 2.5, 1, 1.1), (9, 5, 1.5, 1.1)), echoes=6)
+    child = Person(path((1, 5, 1.5, 1.1), (5, 2.5, 1, 1.1), (9, 5, 1.5, 1.1)), returns=6)
     assert_only([WALKER, child], Room([WALKER, child]), 2, 9)
 
 

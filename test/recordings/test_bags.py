@@ -6,13 +6,13 @@ import pytest
 from rosbags import rosbag1
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 
+from av_tracking.messages import audio, conversions
 from av_tracking.model.errors import InputError
 from av_tracking.model.geometry import Pose
 from av_tracking.model.readings import AudioBlock, Calibration, CameraInfo, Detections, PointCloud
 from av_tracking.model.scans import Kind, Modality, Scan
 from av_tracking.model.transforms import Mount, Transform
-from av_tracking.recordings import audio_messages, layouts
-from av_tracking.recordings.bag_writer import BagWriter, make
+from av_tracking.recordings.bags.writer import BagWriter, make
 from av_tracking.recordings.inputs import open_inputs
 from av_tracking.recordings.rig_file import parse_rig
 
@@ -44,18 +44,16 @@ def write_robot(path, storage="mcap", stamp=lambda time: time):
 
 def write_ros1_audio(path, channels, compression=None):
     store = get_typestore(Stores.EMPTY)
-    store.register(get_types_from_msg("uint8[] data", audio_messages.BYTES))
+    store.register(get_types_from_msg("uint8[] data", audio.BYTES))
     writer = rosbag1.Writer(path)
     writer.chunk_threshold = 20_000
     if compression:
         writer.set_compression(rosbag1.Writer.CompressionFormat[compression])
     with writer:
-        connection = writer.add_connection("/audio", audio_messages.BYTES, typestore=store)
+        connection = writer.add_connection("/audio", audio.BYTES, typestore=store)
         for number, samples in enumerate(SAMPLES):
             data = (samples[:, :channels] * 2**15).astype("<i2").ravel().view(np.uint8)
-            message = store.serialize_ros1(
-                store.types[audio_messages.BYTES](data), audio_messages.BYTES
-            )
+            message = store.serialize_ros1(store.types[audio.BYTES](data), audio.BYTES)
             writer.write(connection, round((START + number / 10) * 1e9), message)
     return path
 
@@ -128,7 +126,7 @@ def test_recorded_measurements_stand_in_for_raw_data(tmp_path):
     with BagWriter(tmp_path / "bag") as bag:
         for time in (START, START + 1):
             bag.write_message(
-                "/measurements", layouts.encode_scan(make, replace(scan, time=time)), time
+                "/measurements", conversions.encode_scan(make, replace(scan, time=time)), time
             )
     _, items = read(tmp_path / "bag", radar={"type": "radar", "topic": "/points"})
     assert [(item.sensor, item.time - START) for item in items] == [("radar", 0), ("radar", 1)]

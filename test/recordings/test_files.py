@@ -8,7 +8,7 @@ import soundfile
 from av_tracking.model.errors import InputError
 from av_tracking.model.health import Health
 from av_tracking.model.rig import Camera, MicrophoneArray, Radar
-from av_tracking.recordings.files import open_file
+from av_tracking.recordings.files.sensor_file import open_file
 
 TABLE = "t,x,y,z,doppler\n0.0,1.5,-2.25,0,0.5\n0.0,3,4,5,0\n0.1,,,,\n0.2,1,1,1,1\n"
 SAVED = {

@@ -7,8 +7,8 @@ import soundfile
 
 from av_tracking.model.readings import AudioBlock
 from av_tracking.model.tracks import ActiveVoice, Identity, Track, TrackSet, Voice
-from av_tracking.recordings.results import ResultWriter
-from av_tracking.recordings.staging import staged_folder
+from av_tracking.recordings.results.staging import staged_folder
+from av_tracking.recordings.results.writer import ResultWriter
 
 START, RATE = 1000.0, 16_000
 

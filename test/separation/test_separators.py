@@ -10,10 +10,10 @@ from av_tracking.separation.algebra import solve
 from av_tracking.separation.gsc import Gsc
 from av_tracking.separation.mvdr import Mvdr
 from av_tracking.separation.settings import BeamformerSettings
-from av_tracking.separation.steering import BINS, Response, Talker
+from av_tracking.separation.steering import BINS, Response, Target
 
 MICROPHONES = np.array(ring(3, 0.05))
-TALKERS = [Talker(1, np.array([2.0, 0, 0]), True), Talker(2, np.array([-1.0, 1.5, 0]), True)]
+TALKERS = [Target(1, np.array([2.0, 0, 0]), True), Target(2, np.array([-1.0, 1.5, 0]), True)]
 SETTINGS = BeamformerSettings(memory=0.2)
 
 

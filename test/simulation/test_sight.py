@@ -22,7 +22,7 @@ RADAR = {"radar": {"type": "radar"}}
 BARE = {"furniture": 0, "ghosts": 0, "clutter": 0}
 
 
-def looks(scene):
+def sensed(scene):
     return [item for item in readings(scene) if isinstance(item, Reading)]
 
 
@@ -49,7 +49,7 @@ def yunet(frame):
 def test_yunet_finds_the_drawn_faces_where_they_are(make_scene):
     mouths = [(1.5, 0.7, 0.1), (3.5, 0.7, 0.3), (2.5, 0, 0), (3, -0.6, 0.2), (2, -1, 0.2)]
     keys = {"talkers": standing(*mouths), "cameras": PERFECT | {"output": "frames"}}
-    (image,) = looks(make_scene({"camera": CAMERA}, duration=0.1, **keys))
+    (image,) = sensed(make_scene({"camera": CAMERA}, duration=0.1, **keys))
     found, sizes = yunet(image.pixels)
     assert found == pytest.approx(pixels(mouths), abs=2.5)
     assert sizes[:, 1] == pytest.approx([FOCAL * 0.2 / x for x, _, _ in mouths], rel=0.15)
@@ -59,7 +59,9 @@ def test_yunet_finds_the_drawn_faces_where_they_are(make_scene):
 def test_frames_show_no_face_that_is_hidden_or_turned_away(make_scene, miss, faces):
     cameras = PERFECT | {"output": "frames", "miss": miss}
     talkers = standing((2, 0, 0.3), (4, 0.1, 0), (-2, 0, 0))
-    (image,) = looks(make_scene({"camera": CAMERA}, duration=0.1, talkers=talkers, cameras=cameras))
+    (image,) = sensed(
+        make_scene({"camera": CAMERA}, duration=0.1, talkers=talkers, cameras=cameras)
+    )
     assert len(yunet(image.pixels)[0]) == faces
 
 
@@ -67,7 +69,7 @@ def test_detections_are_the_faces_in_plain_view(make_scene):
     near, above, hidden, aside = (2, 0.5, 0), (4, 1, 0.6), (4, 1.05, 0), (1, 3, 0)
     talkers = standing(near, above, hidden, aside)
     scene = make_scene({"camera": CAMERA}, talkers=talkers, cameras=PERFECT)
-    seen = looks(scene)
+    seen = sensed(scene)
     assert len(seen) == 10
     for detections in seen:
         order = detections.sizes[:, 1].argsort()[::-1]
@@ -79,7 +81,7 @@ def test_detections_are_the_faces_in_plain_view(make_scene):
 def test_misses_and_false_faces_come_at_their_rates(make_scene):
     cameras = PERFECT | {"miss": 0.3, "false_faces": 0.5}
     keys = {"duration": 60, "talkers": standing((1.2, 0, 0)), "cameras": cameras}
-    mouths = np.vstack([each.mouths for each in looks(make_scene({"camera": CAMERA}, **keys))])
+    mouths = np.vstack([each.mouths for each in sensed(make_scene({"camera": CAMERA}, **keys))])
     real = np.all(mouths == [320, 240], axis=1)
     assert real.sum() / 600 == pytest.approx(0.7, abs=0.08)
     assert (~real).sum() / 600 == pytest.approx(0.45, abs=0.1)
@@ -87,7 +89,7 @@ def test_misses_and_false_faces_come_at_their_rates(make_scene):
 
 def test_radar_points_lie_on_the_body_with_its_doppler(make_scene):
     walker = {"path": [[t, 1.5 + t, 0, 0.1] for t in (-1, 0, 1, 2, 3)]}
-    clouds = looks(make_scene(RADAR, duration=2, talkers=[walker], radars=BARE))
+    clouds = sensed(make_scene(RADAR, duration=2, talkers=[walker], radars=BARE))
     offsets = np.vstack([cloud.points - [1.5 + cloud.time, 0, 0] for cloud in clouds])
     assert 8 < len(offsets) / len(clouds) < 16
     assert offsets[:, :2].mean(axis=0) == pytest.approx([0, 0], abs=0.03)
@@ -97,7 +99,7 @@ def test_radar_points_lie_on_the_body_with_its_doppler(make_scene):
 
 def test_furniture_has_only_the_robots_doppler(make_scene):
     robot = {"path": [[t, 0.5 * t, 0, 0.3] for t in (-1, 0, 1, 2)]}
-    clouds = looks(make_scene(RADAR, robot=robot, radars=BARE | {"furniture": 30}))
+    clouds = sensed(make_scene(RADAR, robot=robot, radars=BARE | {"furniture": 30}))
     points = np.vstack([cloud.points for cloud in clouds])
     velocity = 0.5 * np.array([np.cos(0.3), -np.sin(0.3), 0])  # in the radar's axes
     expected = -points @ velocity / np.linalg.norm(points, axis=1)
@@ -109,7 +111,7 @@ def test_ghosts_are_mirror_images_and_bodies_cast_shadows(make_scene):
     room = {"size": [8, 4, 3], "floor_centre": [3, 0, -1]}
     talkers = standing((2, 0, 0.6), (4, 0, 0.5))
     keys = {"duration": 10, "room": room, "talkers": talkers, "radars": BARE | {"ghosts": 1}}
-    points = np.vstack([cloud.points[:, :2] for cloud in looks(make_scene(RADAR, **keys))])
+    points = np.vstack([cloud.points[:, :2] for cloud in sensed(make_scene(RADAR, **keys))])
     places = np.array([(2, 0), (4, 0), (4, 4), (4, -4), (10, 0), (2, 4), (2, -4)])
     distances = np.linalg.norm(points[:, None] - places, axis=-1)
     assert distances.min(axis=1).max() < 0.6

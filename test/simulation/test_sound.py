@@ -15,7 +15,7 @@ from av_tracking.model.readings import AudioBlock
 from av_tracking.model.rig import MicrophoneArray
 from av_tracking.model.tracks import Voice
 from av_tracking.simulation import sounds
-from av_tracking.simulation.acoustics import Capsules, Echoes
+from av_tracking.simulation.acoustics import Capsules, Reverberation
 from av_tracking.simulation.render import render, truth
 from av_tracking.simulation.room import Room
 from av_tracking.simulation.scene_file import load_scene
@@ -109,8 +109,8 @@ def shoebox(size, rt60):
 
 def response(room, source, listener):
     capsules = Capsules(MicrophoneArray(name="array", microphones=np.zeros((1, 3))))
-    echoes = Echoes(room, capsules, np.random.default_rng(0))
-    return echoes.response(np.array(source), Pose.from_rpy(listener), 0)[0]
+    reverberation = Reverberation(room, capsules, np.random.default_rng(0))
+    return reverberation.response(np.array(source), Pose.from_rpy(listener), 0)[0]
 
 
 @pytest.mark.parametrize(
@@ -125,9 +125,13 @@ def response(room, source, listener):
     ],
 )
 def test_measured_rt60_is_the_one_asked_for(size, rt60):
-    echoes = response(shoebox(size, rt60), *np.multiply(size, [[0.3, 0.3, 0.3], [0.6, 0.55, 0.45]]))
-    echoes = signal.sosfilt(signal.butter(4, 80, "high", fs=RATE, output="sos"), echoes)
-    measured = pyroomacoustics.experimental.measure_rt60(echoes, RATE, decay_db=30)
+    reverberation = response(
+        shoebox(size, rt60), *np.multiply(size, [[0.3, 0.3, 0.3], [0.6, 0.55, 0.45]])
+    )
+    reverberation = signal.sosfilt(
+        signal.butter(4, 80, "high", fs=RATE, output="sos"), reverberation
+    )
+    measured = pyroomacoustics.experimental.measure_rt60(reverberation, RATE, decay_db=30)
     assert measured == pytest.approx(rt60, rel=0.06)
 
 
@@ -154,7 +158,7 @@ def test_echoes_have_the_energy_that_the_critical_distance_gives(make_scene, tmp
     _, voices = listen(make_scene({"array": ARRAY}, duration=3, room=room, talkers=[talker]))
     critical_distance = 0.057 * np.sqrt(90 / 0.5)
     ratio = decibels(voices[0] - voices[1]) - decibels(voices[1])
-    decayed = 60 * 2.15 / SOUND / 0.5  # dB, before the first echo can arrive
+    decayed = 60 * 2.15 / SOUND / 0.5  # dB, before the first reverberation can arrive
     assert ratio == pytest.approx(20 * np.log10(2.15 / critical_distance) - decayed, abs=2)
 
 

@@ -31,7 +31,7 @@ class Person:
     mouth: Callable[[float], np.ndarray]
     enter: float = 1.0
     leave: float = np.inf
-    echoes: float = 12.0
+    returns: float = 12.0
 
 
 @dataclass
@@ -65,7 +65,7 @@ class Room:
         for person in self.people:
             if person.enter <= time < person.leave:
                 mouth, velocity = person.mouth(time), rate_of(person.mouth, time)
-                points = random.normal(mouth, 0.12, (random.poisson(person.echoes), 3))
+                points = random.normal(mouth, 0.12, (random.poisson(person.returns), 3))
                 points[:, 2] = random.uniform(0.25, mouth[2], len(points))
                 parts.append((points, velocity, 0.02 + 0.3 * np.linalg.norm(velocity)))
         own = rate_of(self.robot, time) * [1, 1, 0]

@@ -3,14 +3,14 @@
 import numpy as np
 import yaml
 
+from av_tracking.messages import audio, conversions
 from av_tracking.model.errors import InputError
 from av_tracking.model.geometry import SPEED_OF_SOUND, unit_vectors
 from av_tracking.model.readings import AudioBlock
 from av_tracking.model.scans import Kind, Modality, Scan
 from av_tracking.model.tracks import Track, TrackSet
 from av_tracking.model.transforms import Mount
-from av_tracking.nodes.messages import Topic, make, message_class
-from av_tracking.recordings import audio_messages, layouts
+from av_tracking.nodes.core.interfaces import Topic, make, message_class
 
 START = 1000.0  # seconds
 RATE = 16_000
@@ -20,7 +20,7 @@ MICROPHONES = [[0.05, 0, 0], [0, 0.05, 0], [-0.05, 0, 0], [0, -0.05, 0]]
 ARRAY = {"type": "microphone_array", "microphones": MICROPHONES, "xyz": [0, 0, 0]}
 CAMERA = {"type": "camera", "xyz": [0, 0, 0]}
 RADAR = {"type": "radar", "xyz": [0, 0, 0]}
-AUDIO = Topic("array/audio", audio_messages.OURS)
+AUDIO = Topic("array/audio", audio.OURS)
 PERSON = (2.0, 0.5, 1.5)
 
 
@@ -51,7 +51,7 @@ def sound(index):
 
 
 def audio(index):
-    return layouts.encode_audio(make, sound(index))
+    return conversions.encode_audio(make, sound(index))
 
 
 def scan(time, points=(PERSON,), sensor="radar", frame="base"):
@@ -60,7 +60,7 @@ def scan(time, points=(PERSON,), sensor="radar", frame="base"):
     looked = Scan(
         sensor, time, Mount(frame), Modality.OTHER, Kind.POSITION, values, covariances, 0.95, 0.1
     )
-    return layouts.encode_scan(make, looked)
+    return conversions.encode_scan(make, looked)
 
 
 def track(label, position=PERSON, speaking=False, person=0):
@@ -69,4 +69,4 @@ def track(label, position=PERSON, speaking=False, person=0):
 
 
 def tracks(time, *each):
-    return layouts.encode_tracks(make, TrackSet(time, "base", each))
+    return conversions.encode_tracks(make, TrackSet(time, "base", each))

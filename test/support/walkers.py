@@ -4,7 +4,7 @@ import csv
 
 import numpy as np
 
-from av_tracking.evaluation.frames import Frame
+from av_tracking.evaluation.metrics.frames import Frame
 from av_tracking.evaluation.paths import distances
 
 

@@ -11,8 +11,8 @@ from av_tracking.model.errors import InputError
 from av_tracking.model.geometry import Pose
 from av_tracking.model.scans import FieldOfView, Kind, Modality
 from av_tracking.model.transforms import Mount, Transform, TransformBuffer
+from av_tracking.tracking.filters.smc_phd import angular_penalty
 from av_tracking.tracking.settings import TrackerSettings
-from av_tracking.tracking.smc_phd import angular_penalty
 from av_tracking.tracking.tracker import FILTERS
 
 PERSON = [2.0, 1.0, 0.3]
@@ -172,7 +172,7 @@ def test_a_slow_sensor_alone_keeps_a_track_reported():
 
 
 def test_a_track_that_breaks_off_is_continued_by_its_neighbour():
-    """Half a metre in a hundredth of a second is far beyond any gait."""
+    """Half a metre in a hundredth of a second is far beyond any mode."""
     sharp = replace(FAST, modality=Modality.RADAR, deviations=(0.005,) * 3)
     scans = [sharp.exact(step / 100, [2, 0.5 * (step > 50), 0]) for step in range(100)]
     track_sets = run(tracker_of(sharp), scans)

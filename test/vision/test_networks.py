@@ -85,7 +85,7 @@ def test_faces_of_all_sizes_are_those_that_opencv_finds(shape):
 
 def test_a_network_starts_no_thread_and_leaves_no_telemetry(tmp_path):
     program = """
-from av_tracking.threads import use_one_thread
+from av_tracking.runtime.threads import use_one_thread
 use_one_thread()
 import os
 from av_tracking.vision.networks import YuNet

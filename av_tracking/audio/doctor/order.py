@@ -11,7 +11,7 @@ from scipy.spatial.transform import Rotation
 from av_tracking.audio.activity import SpeechDetector
 from av_tracking.audio.doctor.findings import Finding, note, rig_line
 from av_tracking.audio.frontend import RATE
-from av_tracking.audio.joint.look import HOP, STEP, Look
+from av_tracking.audio.joint.onsets import HOP, STEP, OnsetWindow
 from av_tracking.audio.joint.search import FRAME
 from av_tracking.model.geometry import SPEED_OF_SOUND, Array, Pose, unit_vectors, wrap
 from av_tracking.model.health import Health
@@ -22,7 +22,7 @@ _AZIMUTHS = np.radians(np.arange(-180, 180))
 _DIRECTIONS = unit_vectors(_AZIMUTHS[:, None], np.radians(np.arange(-50, 51, 10)))
 _OVERSAMPLING = 32  # of the correlations: 0.7 mm, or a degree on the smallest arrays
 _MAX_PAIRS = 64
-_TALKER = 0.05  # least fit of a talker, in steered power where 1 is no echo and no noise
+_TALKER = 0.05  # least fit of a talker, in steered power where 1 is no reverberation and no noise
 _AS_GOOD = 0.85  # of the best order's steered power, from which another explains the sound too
 _SUMMIT = 0.998  # of the peak, above which directions cannot be told apart
 _LEVEL = 0.05  # rms at which speech is told from pauses
@@ -140,14 +140,14 @@ def _covariance(array: MicrophoneArray, samples: Array) -> Array:
 
     What the pauses of speech hold too, such as a machine, is taken out.
     """
-    look, detector = Look(array, Health()), SpeechDetector()
+    window, detector = OnsetWindow(array, Health()), SpeechDetector()
     sums = np.zeros((2, FRAME // 2 + 1, samples.shape[1], samples.shape[1]), complex)
     steps = np.zeros(2)
     samples = samples * (_LEVEL / (samples.std() + 1e-12))
     for step in np.split(samples, range(STEP, len(samples) + 1, STEP))[:-1]:
-        look.advance(step)
+        window.advance(step)
         speech = int(detector.process(step[:, 0]).max() > 0.5)
-        by_bin = look.phasors[-STEP // HOP :].transpose(1, 2, 0)
+        by_bin = window.phasors[-STEP // HOP :].transpose(1, 2, 0)
         sums[speech] += by_bin @ by_bin.conj().swapaxes(1, 2)
         steps[speech] += 1
     if steps.min() < _LEAST_STEPS:

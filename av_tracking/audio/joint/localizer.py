@@ -8,15 +8,15 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from av_tracking.audio.base import Localizer
+from av_tracking.audio.doa.sectors import within
 from av_tracking.audio.frontend import RATE, Signal
+from av_tracking.audio.joint.cancellation import Peak
 from av_tracking.audio.joint.layout import LONGEST_PAIR, Layout
-from av_tracking.audio.joint.look import FRAMES, HOP, STEP, Look
-from av_tracking.audio.joint.peeling import Peak
-from av_tracking.audio.joint.posterior import Source, distinct_sources
+from av_tracking.audio.joint.onsets import FRAMES, HOP, STEP, OnsetWindow
+from av_tracking.audio.joint.posterior import PositionEstimate, distinct_sources
 from av_tracking.audio.joint.search import RegionSearch
 from av_tracking.audio.joint.speech import SpeechGate
-from av_tracking.audio.joint.streams import Aligner
-from av_tracking.audio.sectors import within
+from av_tracking.audio.joint.synchronizer import Synchronizer
 from av_tracking.audio.settings import AudioLocalizerSettings
 from av_tracking.model.errors import InputError
 from av_tracking.model.geometry import Array, Bounds, Pose, spherical
@@ -26,7 +26,7 @@ from av_tracking.model.scans import FieldOfView, Kind, Modality, Scan
 from av_tracking.model.transforms import Mount
 
 _REACH = np.array([3.0, 3.0, 1.2])  # m around the microphones, searched if there are no bounds
-_ECHO = 0.25  # of the strongest source's power, which its image in a wall stays below
+_REFLECTION = 0.25  # of the strongest source's power, which its image in a wall stays below
 _DETECTION_PROBABILITY = 0.7
 _CLUTTER_RATE = 0.1
 
@@ -47,8 +47,8 @@ class JointLocalizer(Localizer):
         )
         self._owners = np.repeat(np.arange(len(arrays)), [len(a.microphones) for a in arrays])
         self._check_arrays()
-        self._aligner = Aligner(arrays, STEP, health)
-        self._looks = [Look(array, health) for array in arrays]
+        self._synchronizer = Synchronizer(arrays, STEP, health)
+        self._windows = [OnsetWindow(array, health) for array in arrays]
         self._gate = SpeechGate()
         self._mount = rig.mount(arrays[0])
         self._alive = np.zeros(len(self._owners), bool)
@@ -65,9 +65,9 @@ class JointLocalizer(Localizer):
     def process(self, sensor: str, signal: Signal) -> list[Scan]:
         self._place(sensor, signal.frame)
         scans = []
-        for time, steps in self._aligner.process(sensor, signal):
-            for look, samples in zip(self._looks, steps, strict=True):
-                look.advance(samples)
+        for time, steps in self._synchronizer.process(sensor, signal):
+            for window, samples in zip(self._windows, steps, strict=True):
+                window.advance(samples)
             scans.append(self._scan(time, self._locate(time)))
         return scans
 
@@ -108,21 +108,21 @@ class JointLocalizer(Localizer):
         low, high = self._microphones.min(axis=0), self._microphones.max(axis=0)
         return Bounds(low - _REACH, high + _REACH)
 
-    def _locate(self, time: float) -> list[Source]:
+    def _locate(self, time: float) -> list[PositionEstimate]:
         search = self._current_search()
         if search is None:
             return []
-        phasors = np.concatenate([look.phasors for look in self._looks], axis=2)
-        peaks = self.find(phasors, np.stack([look.onsets for look in self._looks]), search)
+        phasors = np.concatenate([window.phasors for window in self._windows], axis=2)
+        peaks = self.find(phasors, np.stack([window.onsets for window in self._windows]), search)
         sources = distinct_sources(peaks, search.layout)
         if self.settings.speech_only:
             sources = self._gate.talkers(time, sources, self._listen)
-        faintest = _ECHO * max((source.power for source in sources), default=0)
+        faintest = _REFLECTION * max((source.power for source in sources), default=0)
         return [each for each in sources if each.power >= faintest and not self._is_excluded(each)]
 
     def _current_search(self) -> RegionSearch | None:
         """The search over the microphones that are alive; None if they make no pair."""
-        alive = np.concatenate([look.monitor.alive for look in self._looks])
+        alive = np.concatenate([window.monitor.alive for window in self._windows])
         if (alive != self._alive).any():
             distances = cdist(self._microphones, self._microphones)
             distances[~np.outer(alive, alive)] = np.inf
@@ -131,19 +131,19 @@ class JointLocalizer(Localizer):
             self._alive, self._search = alive, RegionSearch(layout) if len(pairs) else None
         return self._search
 
-    def _is_excluded(self, source: Source) -> bool:
+    def _is_excluded(self, source: PositionEstimate) -> bool:
         azimuth = np.degrees(spherical(self._mount.pose.to_child(source.position))[0])
         return bool(within(azimuth, self.settings.excluded_sectors))
 
     def _listen(self, positions: list[Array]) -> Array:
         """The first's sound apart from the others', at the nearest array that hears anything."""
         distances = cdist(positions, self._microphones).astype(np.float32)
-        heard = np.array([look.onsets.any() for look in self._looks])[self._owners]
+        heard = np.array([window.onsets.any() for window in self._windows])[self._owners]
         nearest = self._owners[np.where(heard, distances[0], np.inf).argmin()]
         distances = distances[:, self._owners == nearest]
-        return self._looks[nearest].listen(distances)
+        return self._windows[nearest].listen(distances)
 
-    def _scan(self, time: float, sources: list[Source]) -> Scan:
+    def _scan(self, time: float, sources: list[PositionEstimate]) -> Scan:
         origin = self._mount.pose.translation
         farthest = np.maximum(origin - self._bounds.min, self._bounds.max - origin)
         return Scan(

@@ -2,14 +2,14 @@
 
 import numpy as np
 
+from av_tracking.audio.joint.cancellation import Peak, cancel_successively
 from av_tracking.audio.joint.layout import LONGEST_PAIR
 from av_tracking.audio.joint.localizer import JointLocalizer
-from av_tracking.audio.joint.peeling import Peak, peel
 from av_tracking.audio.joint.search import RegionSearch
 from av_tracking.model.geometry import Array
 
 _MAX_PAIRS = 128
-_THRESHOLD = 5.5  # deviations; the highest peak in echoes and noise is about 4
+_THRESHOLD = 5.5  # deviations; the highest peak in reflections and noise is about 4
 
 
 class NearFieldLocalizer(JointLocalizer):
@@ -29,4 +29,4 @@ class NearFieldLocalizer(JointLocalizer):
         first, second = search.layout.pairs.T
         by_bin = phasors.transpose(1, 2, 0)
         cross_spectra = (by_bin @ by_bin.conj().swapaxes(1, 2))[:, first, second].T
-        return peel(cross_spectra, search, self.settings.max_sources, _THRESHOLD)
+        return cancel_successively(cross_spectra, search, self.settings.max_sources, _THRESHOLD)

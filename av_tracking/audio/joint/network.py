@@ -3,14 +3,14 @@
 import numpy as np
 from scipy.sparse.csgraph import minimum_spanning_tree
 
+from av_tracking.audio.joint.cancellation import Peak
 from av_tracking.audio.joint.layout import LONGEST_PAIR
 from av_tracking.audio.joint.localizer import JointLocalizer
 from av_tracking.audio.joint.network_model import Observations, infer
-from av_tracking.audio.joint.peeling import Peak
 from av_tracking.audio.joint.search import RegionSearch
 from av_tracking.model.geometry import Array
 
-_BINS = 384  # of each array in one look: those with the sharpest onsets
+_BINS = 384  # of each array in one scan: those with the sharpest onsets
 
 
 class NetworkLocalizer(JointLocalizer):

@@ -1,12 +1,13 @@
 """The Bayesian network of Yang et al. and its Laplace variational inference.
 
 Equation numbers are those of "Multiple Acoustic Source Localization in Microphone Array Networks".
-It departs from the paper in three ways:
+It departs from the paper in four ways:
 
 - A bin's phase is von Mises about k times the path difference (4), where (5) has a Gaussian delay.
   So phases may wrap, and a high bin counts for more than a low one. The concentration is learnt.
-- Class 0 holds outliers: echoes, noise, and bins that two sources share.
+- Class 0 holds outliers: reflections, noise, and bins that two sources share.
 - The number of sources is not given: a candidate stays only if it raises the evidence.
+- The evidence is tempered: the n pairs of an array err together, so they count as the root of n.
 """
 
 from dataclasses import dataclass
@@ -16,8 +17,8 @@ import numpy as np
 from scipy.spatial.distance import cdist
 from scipy.special import digamma, i0e, softmax, zeta
 
+from av_tracking.audio.joint.cancellation import cancel_successively
 from av_tracking.audio.joint.layout import Layout
-from av_tracking.audio.joint.peeling import peel
 from av_tracking.audio.joint.search import WAVENUMBERS, RegionSearch
 from av_tracking.audio.waves import diffuse_coherence, steering
 from av_tracking.model.geometry import Array
@@ -28,9 +29,9 @@ _LOG_EPSILON = -5.0
 _NEAR_SHARE = 0.25  # of all couples of arrays that count as near, which sets d in (9)
 _POPULARITY_PRIOR = (np.log(0.1), 4.0)  # M and V of the log-normal (8)
 _CONCENTRATIONS = (2.0, 2000.0)  # least and greatest: phases good to 0.7 rad and 0.02 rad
-_DIFFUSE_CONCENTRATION = 1.5  # of an outlier's phase about 0, where echoes are fully coherent
+_DIFFUSE_CONCENTRATION = 1.5  # of an outlier's phase about 0, where reflections are fully coherent
 _CANDIDATE = 5.0  # deviations of the steered response from which a source is tried
-_SHARP = 10.0  # concentration, which rooms with echoes do not reach
+_SHARP = 10.0  # concentration, which rooms with reflections do not reach
 _ITERATIONS = 6
 _POSITION_COST = 5.0  # nats that a source must add for its position
 _SHARE_COST = 1.0  # and for its share of each array's bins
@@ -122,9 +123,9 @@ class Mixture:
         self._used = self._members @ np.abs(observations.phasors) > 0
         self.positions, self._covariances = positions, np.zeros((len(positions), 3, 3))
         self.concentration = _CONCENTRATIONS[0]
-        echoes = diffuse_coherence(observations.wavenumbers, layout.lengths)
-        echoes *= _DIFFUSE_CONCENTRATION
-        self._outliers = echoes * observations.phasors.real - echoes**2 / 4  # log I0(x) ~ x^2 / 4
+        diffuse = diffuse_coherence(observations.wavenumbers, layout.lengths)
+        diffuse *= _DIFFUSE_CONCENTRATION
+        self._outliers = diffuse * observations.phasors.real - diffuse**2 / 4  # log I0(x) ~ x^2 / 4
         centres = self._members @ layout.microphones[layout.pairs].mean(axis=1) / sizes
         self._relations = Relations(centres, 1 + len(positions))
         self._assign()
@@ -160,7 +161,7 @@ class Mixture:
         """Nats (k,) by which the bins are likelier with each source than with outliers instead.
 
         Each pays for its parameters. In a large network the two arrays that gain most are left
-        out, since any two arrays' echoes meet somewhere.
+        out, since any two arrays' reflections meet somewhere.
         """
         shares = ((self.counts + _ALPHA) / (self.counts + _ALPHA).sum(axis=0))[..., None]
         parts = shares * self._ratios
@@ -205,7 +206,7 @@ def infer(observations: Observations, search: RegionSearch, most: int) -> Mixtur
 
 
 def _candidates(cross_spectra: Array, search: RegionSearch, most: int) -> Array:
-    peaks = peel(cross_spectra, search, most, _CANDIDATE)
+    peaks = cancel_successively(cross_spectra, search, most, _CANDIDATE)
     return np.reshape([peak.position for peak in peaks], (-1, 3))
 
 

@@ -4,14 +4,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from av_tracking.audio.joint.cancellation import Peak
 from av_tracking.audio.joint.layout import Layout
-from av_tracking.audio.joint.peeling import Peak
 from av_tracking.model.geometry import Array
 
-_ECHO_BIAS = 0.004  # m, of a path difference: what early echoes do however long one listens
+_REFLECTION_BIAS = (
+    0.004  # m, of a path difference: what early reflections do however long one listens
+)
 _SCATTER = 4.0  # times the variance that independent bins would give; neighbours are not
 _CHANCE = 2.0  # deviations of a pair's correlation that noise alone reaches
-_WANDER = 0.06  # m by which a mouth moves during a look
+_WANDER = 0.06  # m by which a mouth moves during a scan
 _CLOSEST = 0.45  # m between two mouths
 _IN_LINE = 0.2  # rad between two directions that a pair takes for one
 _MOSTLY = 0.7  # share of a peak's power in such pairs, from which it is no source of its own
@@ -24,14 +26,14 @@ _NORMAL = np.concatenate([_HALF, -_HALF])  # symmetric, so that a sharp peak sta
 
 
 @dataclass(frozen=True, eq=False)
-class Source:
+class PositionEstimate:
     """The mean ``position`` (3,) and ``covariance`` (3, 3), and the steered ``power``."""
 
     position: Array
     covariance: Array
     power: float
 
-    def separation(self, other: "Source") -> float:
+    def separation(self, other: "PositionEstimate") -> float:
         """Above 1 where the two are too far apart to be one mouth, given their uncertainties."""
         offset = self.position - other.position
         spread = 4 * (self.covariance + other.covariance) + _CLOSEST**2 * np.eye(3)
@@ -48,13 +50,13 @@ def _path_errors(peak: Peak, layout: Layout) -> tuple[Array, Array]:
     chance = _CHANCE * np.linalg.norm(peak.wavenumbers**2 * peak.aligned.imag, axis=1)
     curvature = curvatures.sum(axis=1, dtype=float)
     certain = np.maximum(curvature - chance, 1e-9)
-    variances = _ECHO_BIAS**2 + _SCATTER * ((slopes**2).sum(axis=1) + 1e-6) / certain**2
+    variances = _REFLECTION_BIAS**2 + _SCATTER * ((slopes**2).sum(axis=1) + 1e-6) / certain**2
     # Pairs that share a microphone share its error: m microphones give m - 1 delays, not m^2 / 2.
     sharing = (np.bincount(layout.pairs.ravel())[layout.pairs].sum(axis=1) + 2) / 4
     return -slopes.sum(axis=1) / np.maximum(curvature, chance + 1e-9), 1 / (variances * sharing)
 
 
-def _estimate(peak: Peak, layout: Layout) -> Source:
+def _estimate(peak: Peak, layout: Layout) -> PositionEstimate:
     """The posterior's moments, under a uniform prior on the bounds.
 
     A compact array leaves a cone and a line a ring, which the curvature at the peak does not
@@ -81,16 +83,16 @@ def _estimate(peak: Peak, layout: Layout) -> Source:
         spread = offsets.T * weights @ offsets + laplace * (weights @ weights)
     image = layout.mirrored(mean[None])[0] - mean
     covariance = spread + np.outer(image, image) / 2 + _WANDER**2 * np.eye(3)
-    return Source(mean, covariance, float(peak.aligned.real.sum()))
+    return PositionEstimate(mean, covariance, float(peak.aligned.real.sum()))
 
 
-def distinct_sources(peaks: list[Peak], layout: Layout) -> list[Source]:
+def distinct_sources(peaks: list[Peak], layout: Layout) -> list[PositionEstimate]:
     """The sources of ``peaks``, strongest first, without what is only a stronger one's remains.
 
-    Echoes off the nearest surfaces leave a peak beside a talker. A talker who moves, or whom the
-    arrays place differently, leaves one farther along the line from one array.
+    Reflections off the nearest surfaces leave a peak beside a talker. A talker who moves, or whom
+    the arrays place differently, leaves one farther along the line from one array.
     """
-    sources: list[Source] = []
+    sources: list[PositionEstimate] = []
     taken = np.zeros((0, len(layout.pairs)))
     for peak in peaks:
         paths = layout.paths(peak.position[None])

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from av_tracking.audio.activity import SpeechDetector
-from av_tracking.audio.joint.posterior import Source
+from av_tracking.audio.joint.posterior import PositionEstimate
 from av_tracking.model.geometry import Array
 
 _LEVEL = 0.05  # rms at which sounds are judged, so that the gain does not matter
@@ -20,22 +20,22 @@ _RECHECK = 1.5  # seconds between scores, for each unit by which the belief is f
 
 @dataclass
 class _Place:
-    source: Source
+    source: PositionEstimate
     heard: float
     due: float = -np.inf
     belief: float = _PRIOR
 
 
 class SpeechGate:
-    """Keeps a belief for each place that sounds, since one look says little in a mixture."""
+    """Keeps a belief for each place that sounds, since one scan says little in a mixture."""
 
     def __init__(self) -> None:
         self._detector = SpeechDetector()
         self._places: list[_Place] = []
 
     def talkers(
-        self, time: float, sources: list[Source], listen: Callable[[list[Array]], Array]
-    ) -> list[Source]:
+        self, time: float, sources: list[PositionEstimate], listen: Callable[[list[Array]], Array]
+    ) -> list[PositionEstimate]:
         """Those of ``sources`` that are speech.
 
         ``listen`` gives the latest samples from the first of some positions, apart from the rest.
@@ -50,7 +50,7 @@ class SpeechGate:
                 place.due = time + _RECHECK * abs(place.belief - _TALKER)
         return [place.source for place in places if place.belief >= _TALKER]
 
-    def _place(self, time: float, source: Source) -> _Place:
+    def _place(self, time: float, source: PositionEstimate) -> _Place:
         free = [place for place in self._places if place.heard != time]
         place = min(free, key=lambda each: source.separation(each.source), default=None)
         if place is None or source.separation(place.source) > 1:

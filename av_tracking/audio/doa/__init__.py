@@ -1,0 +1,1 @@
+"""Directions of arrival (DOA) from one array."""

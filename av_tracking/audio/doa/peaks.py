@@ -1,0 +1,135 @@
+"""Sources as peaks in the density of votes."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from av_tracking.audio.doa.aperture import squared_norms
+from av_tracking.audio.doa.histogram import DoaHistogram
+from av_tracking.audio.doa.votes import PERIOD, Voter
+from av_tracking.model.geometry import Array
+
+_SHORT, _LONG = (math.exp(-PERIOD / seconds) for seconds in (0.3, 1.5))  # memory left after a scan
+_LASTING = 0.3  # weight of the long memory in where peaks are looked for
+_SAME_AZIMUTH = math.radians(
+    15
+)  # the weaker of two such peaks is a floor's or ceiling's reflection
+_CHANCE = 3.0  # standard deviations that a strict search asks for
+
+# In spreads of the votes.
+_APART = 2.5  # between two sources
+_BIAS = 0.2  # the error that no number of votes removes
+_VOTE_ERROR = 0.55  # the error of a peak of one vote
+_VERTICAL = {1: 3.5, 2: 5.5, 3: 2.7}  # by rank: times those errors, where floor and ceiling pull
+
+# In votes over the background, of which a clear talker gathers ten or so in a scan.
+_VOTE = {1: 0.6, 2: 1.5, 3: 2.2}  # by rank: on a line, chance alone brings many votes together
+_FAINT = 0.1  # in this scan, below which a source is silent
+_SCATTERED = 0.04  # of this scan's highest peak, whose reflections scatter that much anywhere
+_LEADING = 0.3  # in this scan, below which the highest peak does not yet lead
+_MAX_LEAD = 4.0  # so that an emptied seat is soon forgotten
+_LOUD = 30.0  # recent votes of the highest peak, whose reflections then halve all odds
+_ODDS = 0.5  # of being a source, for one recent vote and one of lead
+_NOISE_STANDING = 0.3  # not 0, or a loud noise's reflections would all lead, and need testing
+
+
+@dataclass(frozen=True, eq=False)
+class Peaks:
+    """Highest first. ``errors`` (n, rank, rank) are the covariances of ``points`` (n, rank)."""
+
+    points: Array
+    directions: Array
+    errors: Array
+    confidences: Array
+
+    def __getitem__(self, index: Array) -> Peaks:
+        return Peaks(*(values[index] for values in vars(self).values()))
+
+
+class PeakFinder:
+    """Finds where votes gather. ``up`` (3,) is the vertical in the array's axes.
+
+    A reflection is as persistent as its talker, but never a scan's highest peak; even a quiet
+    talker is that now and then. So a peak's odds of being a source are its recent votes times its
+    *lead*: the memory of its votes, each scan's weighted by the cube of their share of the highest
+    peak. A logistic regression on simulated and recorded rooms suggested this form.
+
+    A peak's place is the mean of this scan's votes under a kernel at the remembered summit.
+    """
+
+    def __init__(self, voter: Voter, up: Array) -> None:
+        self._aperture, self._spread, self._up = voter.aperture, voter.spread, up
+        self._histogram = DoaHistogram(voter, up)
+        self._recent, self._lasting, self._lead = np.zeros(
+            (3, len(self._histogram.cells)), np.float32
+        )
+
+    def find(self, points: Array, weights: Array, noises: list[list[float]], strict: bool) -> Peaks:
+        """Take a scan's votes: points (n, rank) and weights (n,).
+
+        Known ``noises`` are still found, but hardly keep the others from leading. Be ``strict``
+        where every bin votes, and no test for speech will catch the peaks that chance makes.
+        """
+        votes, weights = self._histogram.places(points), _VOTE[self._aperture.rank] * weights
+        excess = self._histogram.excess(votes, weights, _CHANCE if strict else 0)
+        summits, odds = self._sources(excess, self._standing(noises))
+        distances = cdist(summits, votes, "sqeuclidean")
+        shares = np.exp(distances / -2) * weights
+        mass = shares.sum(axis=1) + 1e-12
+        found = self._aperture.confine(shares @ points / mass[:, None])
+        directions = self._aperture.directions(found)
+        errors = self._errors(directions, mass, np.einsum("pv,pv->p", shares, distances))
+        peaks = Peaks(found, directions, errors, odds / (1 + odds))
+        return peaks[self._distinct(shares @ votes / mass[:, None], directions)]
+
+    def _standing(self, noises: list[list[float]]) -> Array | float:
+        """How much each cell counts in the contest for the highest peak."""
+        if not noises:
+            return 1.0
+        distances = cdist(self._histogram.places(np.array(noises)), self._histogram.cells).min(
+            axis=0
+        )
+        return np.where(distances < _APART, np.float32(_NOISE_STANDING), np.float32(1))
+
+    def _sources(self, excess: Array, standing: Array | float) -> tuple[Array, Array]:
+        """Remember a scan; return the places and odds of the likely sources that sound in it."""
+        highest = (excess * standing).max()
+        lead = excess * (excess / (highest + _LEADING)) ** 3
+        # The constant keeps the memories out of the slow subnormal numbers in long silences.
+        self._recent = _SHORT * self._recent + excess + 1e-9
+        self._lasting = _LONG * self._lasting + excess + 1e-9
+        self._lead = np.minimum(_LONG * self._lead + lead + 1e-9, _MAX_LEAD)
+
+        height = excess + self._recent + _LASTING * self._lasting
+        cells, summits = self._histogram.summits(height, excess > max(_FAINT, _SCATTERED * highest))
+        loudness = 1 + (self._recent * standing).max() / _LOUD
+        odds = _ODDS * self._recent[cells].astype(float) * self._lead[cells] / loudness
+        return summits[odds > 1], odds[odds > 1]
+
+    def _distinct(self, places: Array, directions: Array) -> Array:
+        """Which peaks are neither the flank nor the vertical reflection of a higher one."""
+        if len(places) < 2:
+            return np.ones(len(places), bool)
+        same = cdist(places, places) < _APART
+        if self._aperture.rank > 1:
+            level = directions - (directions @ self._up)[:, None] * self._up
+            products = level @ level.T
+            lengths = np.sqrt(products.diagonal())
+            same |= products > math.cos(_SAME_AZIMUTH) * lengths * lengths[:, None]
+        return same.cumsum(axis=1).diagonal() == 1
+
+    def _errors(self, directions: Array, mass: Array, scatter: Array) -> Array:
+        """Covariances of peaks of ``mass`` votes, whose squared distances sum to ``scatter``.
+
+        Reflections both scatter votes and shift their mean, so the one measures the other.
+        """
+        rank = self._aperture.rank
+        variances = (scatter + 1) / (mass + 1) * (_BIAS**2 + _VOTE_ERROR**2 / (mass + 0.5))
+        rise = self._aperture.points(self._up - directions * (directions @ self._up)[:, None])
+        outer = rise[:, :, None] * (rise / (squared_norms(rise)[:, None] + 1e-6))[:, None]
+        shape = np.eye(rank) + (_VERTICAL[rank] ** 2 - 1) * outer
+        return self._spread**2 * variances[:, None, None] * shape

@@ -1,0 +1,1 @@
+"""ROS messages to and from the model's types. None of it needs ROS."""

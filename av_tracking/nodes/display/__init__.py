@@ -1,0 +1,1 @@
+"""Tracks for other people's tools: rviz and REP-155."""

@@ -1,0 +1,1 @@
+"""From a rig to the processes that a launch file starts."""

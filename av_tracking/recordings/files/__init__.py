@@ -1,0 +1,1 @@
+"""Plain files as input: audio, video and tables."""

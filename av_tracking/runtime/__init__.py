@@ -1,0 +1,1 @@
+"""The process itself: threads, the heap, ONNX sessions and model weights."""

@@ -1,0 +1,1 @@
+"""What is made of separated voices: who each one is."""

@@ -1,0 +1,183 @@
+"""Clusters evidence of voices, by sound and by what else ties it together or keeps it apart."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import expit
+
+from av_tracking.model.geometry import Array
+
+UNBROKEN = 4.0  # log odds from which a tie says that one turn of speech goes on
+
+_HALF_RELIABLE = 2.0  # seconds of speech whose embedding is half voice and half chance
+_SHARPNESS = 40.0  # log odds for each unit of cosine similarity between long segments
+_FAMILIAR = 1.0  # log odds that a voice is a known one rather than a stranger's
+_RIVALS = 20.0  # log odds against joining two groups, if the smaller is always in conflict
+_INTRUDER = 8.0  # the same for one turn, which may be a ghost or run on into another's speech
+_BRIEF = 0.5  # seconds that a conflict lasts beyond the speech in it, so that silent ones count
+_BARRED = 1e9  # log odds that nothing outweighs
+_CROWDED = 100.0  # log odds against a stranger once the number of people is reached
+_LAST = 1e-3  # shrinks log odds, which keeps their sign and their order
+_ROUNDS = 2  # of reassignment
+
+
+@dataclass(frozen=True, eq=False)
+class Affinities:
+    """Items' ``seconds`` (n,) of speech, and (n, n) for each pair: the inner ``products`` of their
+    embeddings, the log odds of their ``ties``, and the seconds of ``conflicts`` between them.
+    """
+
+    seconds: Array
+    products: Array
+    ties: Array
+    conflicts: Array
+
+    @classmethod
+    def of(cls, seconds: Array, embeddings: Array, ties: Array) -> "Affinities":
+        """A tie of minus infinity is a conflict, for as long as the shorter item lasts."""
+        never = np.isneginf(ties)
+        conflicts = never * (np.minimum.outer(seconds, seconds) + _BRIEF)
+        return cls(seconds, embeddings @ embeddings.T, np.where(never, 0, ties), conflicts)
+
+    def summed(self, members: Array) -> "Affinities":
+        """The table of groups, whose ``members`` (groups, n) are marked by ones."""
+        pairs = (members @ each @ members.T for each in (self.products, self.ties, self.conflicts))
+        return Affinities(members @ self.seconds, *pairs)
+
+
+def group(items: Affinities, threshold: float, most: int) -> list[tuple[Array, float]]:
+    """Each person's items, and the probability that they are nobody else; most speech first.
+
+    Items join into turns, and turns into persons. Then each turn chooses its person anew, which
+    mends the early mistakes of greedy merging. So far conflicts only weigh, by the share of speech
+    that they touch: two people often speak at once, but a talker and their ghost seldom. Last,
+    items in conflict are parted, and no others with them. Short of that, there are no more than
+    ``most`` groups with speech, unless it is 0.
+    """
+    in_turn = _agglomerate(items, threshold, (items.ties >= UNBROKEN), _BARRED, 0)
+    turns = items.summed(in_turn)
+    members = _agglomerate(turns, threshold, np.ones_like(turns.ties, bool), _RIVALS, most)
+    for _ in range(_ROUNDS):
+        members = _reassign(turns, members, threshold, most)
+    members = _part_rivals(items, members @ in_turn, in_turn.argmax(axis=0), threshold, most)
+    persons = items.summed(members)
+    odds = _pair_odds(persons, slice(None), threshold) + persons.ties
+    odds[(persons.conflicts > 0) | (persons.seconds == 0) | np.eye(len(odds), dtype=bool)] = -np.inf
+    return [
+        (np.flatnonzero(members[row]), float(expit(-odds[row].max())))
+        for row in np.argsort(-persons.seconds, kind="stable")
+    ]
+
+
+def _agglomerate(
+    items: Affinities, threshold: float, allowed: Array, cost: float, most: int
+) -> Array:
+    """Members (groups, n) after joining the likeliest ``allowed`` pair for as long as it is likely.
+
+    Two groups pay a ``cost`` in log odds, times the share of the smaller that is in conflict.
+    """
+    members = np.eye(len(allowed))
+    table, allowed = items.summed(members), allowed.copy()
+    np.fill_diagonal(table.ties, -np.inf)
+
+    def odds_of(rows: slice) -> Array:
+        odds = _pair_odds(table, rows, threshold) + table.ties[rows]
+        odds -= cost * _share(
+            table.conflicts[rows], np.minimum.outer(table.seconds[rows], table.seconds)
+        )
+        # What has no speech joins last, lest a guess about it keep two matching voices apart.
+        odds[np.outer(table.seconds[rows], table.seconds) == 0] *= _LAST
+        return np.where(allowed[rows], odds, -np.inf)
+
+    odds = odds_of(slice(None))
+    while True:
+        choice = odds
+        if odds.max() <= 0:
+            heard = table.seconds > 0
+            choice = np.where(np.outer(heard, heard) & (0 < most < heard.sum()), odds, -np.inf)
+            if choice.max() == -np.inf:
+                return members[members.any(axis=1)]
+        kept, gone = divmod(int(choice.argmax()), len(odds))
+        for rows in (members, table.seconds):
+            rows[kept], rows[gone] = rows[kept] + rows[gone], 0
+        for pairs in (table.products, table.ties, table.conflicts, allowed):
+            pairs[kept] += pairs[gone]
+            pairs[:, kept] += pairs[:, gone]
+        for pairs in (table.ties, odds):
+            pairs[gone] = pairs[:, gone] = -np.inf
+        odds[kept] = odds[:, kept] = odds_of(slice(kept, kept + 1))[0]
+
+
+def _reassign(turns: Affinities, members: Array, threshold: float, most: int) -> Array:
+    """Give each turn to its likeliest group, or to a new one if none is likely."""
+    odds = _member_odds(turns, members, threshold, most)
+    each, former = np.arange(members.shape[1]), members.argmax(axis=0)
+    founders = np.argmax(members * (1 + turns.seconds), axis=1)
+    # A group that is built on a stranger stays theirs.
+    alone = np.where(founders[former] == each, former, len(members) + each)
+    return _members(np.where(odds.max(axis=0) > 0, odds.argmax(axis=0), alone))
+
+
+def _part_rivals(
+    items: Affinities, members: Array, turns: Array, threshold: float, most: int
+) -> Array:
+    """Of two items in conflict in one group, the surer and longer stays.
+
+    The other takes the next likely group, or else one with what else its turn has lost.
+    """
+    odds, rows = _member_odds(items, members, threshold, most), members.argmax(axis=0)
+    placed = np.zeros(len(rows), bool)
+    for item in np.argsort(-(odds * members).sum(axis=0) - items.seconds, kind="stable"):
+        taken = rows[placed & (items.conflicts[item] > 0)]
+        if rows[item] in taken:
+            free = np.where(np.isin(np.arange(len(members)), taken), -np.inf, odds[:, item])
+            rows[item] = free.argmax() if free.max() > 0 else len(members) + turns[item]
+        placed[item] = True
+    return _members(rows)
+
+
+def _members(rows: Array) -> Array:
+    return np.asarray(np.unique(rows)[:, None] == rows, float)
+
+
+def _share(conflicts: Array, seconds: Array) -> Array:
+    return np.minimum(conflicts / (seconds + _BRIEF), 1)
+
+
+def _member_odds(turns: Affinities, members: Array, threshold: float, most: int) -> Array:
+    """The log odds (groups, n) that each turn is of each group, as that would be without it."""
+    groups, own, shared = turns.summed(members), turns.products.diagonal(), members @ turns.products
+    odds = members @ turns.ties - members * turns.ties.diagonal()
+    odds -= _INTRUDER * _share(members @ turns.conflicts, turns.seconds)
+    odds += _voice_odds(
+        shared - members * own,
+        (own, groups.products.diagonal()[:, None] - members * (2 * shared - own)),
+        (turns.seconds, groups.seconds[:, None] - members * turns.seconds),
+        threshold,
+    )
+    # Who has spoken more is likelier to speak again; this drains groups of poor recordings.
+    odds += np.outer(np.log1p(groups.seconds) - np.log1p(groups.seconds.max()), turns.seconds > 0)
+    if 0 < most <= np.count_nonzero(groups.seconds):
+        odds += _CROWDED * np.outer(groups.seconds > 0, turns.seconds > 0)
+    return odds
+
+
+def _pair_odds(table: Affinities, rows: slice, threshold: float) -> Array:
+    squares, seconds = table.products.diagonal(), table.seconds
+    sizes = (squares[rows, None], squares), (seconds[rows, None], seconds)
+    return _voice_odds(table.products[rows], *sizes, threshold)
+
+
+def _voice_odds(
+    products: Array, squares: tuple[Array, Array], seconds: tuple[Array, Array], threshold: float
+) -> Array:
+    """The log odds that two sums of embeddings are one voice: s r (cos - r threshold) + prior.
+
+    r = r_a r_b, with r_a^2 = t / (t + t_0) for t seconds of speech, is the cosine to be expected of
+    one voice: short segments resemble each other less, and say less.
+    """
+    cosines = products / np.sqrt(np.abs(squares[0] * squares[1]) + 1e-9)
+    first, second = (np.maximum(each, 0) / (each + _HALF_RELIABLE) for each in seconds)
+    expected = np.sqrt(first * second)
+    odds = _SHARPNESS * expected * (cosines - expected * threshold) + _FAMILIAR
+    return np.where(expected > 1e-3, odds, 0.0)

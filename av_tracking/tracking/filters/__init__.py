@@ -1,0 +1,1 @@
+"""The multi-target filters: GLMB, PMBM and SMC-PHD."""

@@ -1,0 +1,1 @@
+"""What the filters assume of motion, birth, detection and measurement."""
