@@ -100,6 +100,8 @@ def plan(
             NodePlan("audio_localizer", "audio_localizer", arrays, shared["audio_localizer"])
         )
     for sensor in rig.sensors.values():
+        if type(sensor) not in _SENSOR_STAGES:
+            continue
         if not (joint and sensor.name in arrays):
             executable = _SENSOR_STAGES[type(sensor)]
             name = f"{executable}_{ros_name(sensor.name)}"
@@ -157,7 +159,7 @@ def build_stage(
         case "voice_identifier":
             from av_tracking.speech.identity.identifier import VoiceIdentifier
 
-            watchers = [n for n, s in rig.sensors.items() if not isinstance(s, MicrophoneArray)]
+            watchers = [n for n, s in rig.sensors.items() if isinstance(s, Camera | Radar)]
             return VoiceIdentifier(node.settings, first_id, watchers)
     raise unknown("executable", node.executable, SETTINGS)
 

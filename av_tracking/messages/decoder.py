@@ -21,7 +21,7 @@ from av_tracking.model.readings import (
     PointCloud,
     Reading,
 )
-from av_tracking.model.rig import Camera, MicrophoneArray, Radar, Sensor
+from av_tracking.model.rig import AudioSensor, Camera, Radar, Sensor
 
 _MP3_EVIDENCE = 3  # messages in a row that start like mp3
 
@@ -74,7 +74,7 @@ class SensorDecoder:
             return None
         time = (stamp if stamped and stamp is not None else arrival) + offset
         name, frame = self.sensor.name, self._frame(header.frame_id if header else "")
-        if isinstance(self.sensor, MicrophoneArray):
+        if isinstance(self.sensor, AudioSensor):
             return self._audio(message, type_name, time, frame, stamped)
         if isinstance(self.sensor, Radar):
             return self._cloud(message, type_name, time, frame)
@@ -139,7 +139,7 @@ class SensorDecoder:
 
 def rig_format(array: Sensor, channels: int | None = None) -> StreamFormat:
     """The format of bare audio bytes by the rig, with audio_capture's defaults for the rest."""
-    assert isinstance(array, MicrophoneArray)
+    assert isinstance(array, AudioSensor)
     channels = array.channel_count or channels
     if channels is None:
         raise InputError(

@@ -4,12 +4,17 @@ import re
 from functools import lru_cache
 
 from av_tracking.messages import audio, clouds, images
-from av_tracking.model.rig import Camera, MicrophoneArray, Radar, Sensor
+from av_tracking.model.rig import Camera, Loudspeaker, MicrophoneArray, Radar, Sensor
 
 # In order of preference
-_TYPES = {MicrophoneArray: audio.TYPES, Camera: images.TYPES, Radar: clouds.TYPES}
-_LEAVES = {MicrophoneArray: "audio", Camera: "image_raw", Radar: "points"}
-_INFO_TYPES = {MicrophoneArray: audio.INFO, Camera: images.INFO}
+_TYPES = {
+    MicrophoneArray: audio.TYPES,
+    Loudspeaker: audio.TYPES,
+    Camera: images.TYPES,
+    Radar: clouds.TYPES,
+}
+_LEAVES = {MicrophoneArray: "audio", Loudspeaker: "audio", Camera: "image_raw", Radar: "points"}
+_INFO_TYPES = {MicrophoneArray: audio.INFO, Loudspeaker: audio.INFO, Camera: images.INFO}
 
 
 @lru_cache

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any, ClassVar, TypeVar
 
 import numpy as np
@@ -42,11 +43,22 @@ class Sensor:
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class MicrophoneArray(Sensor):
+class AudioSensor(Sensor):
+    """Its fields describe a stream that does not describe itself."""
+
+    sample_rate: int | None = None
+    sample_format: str | None = None
+    channel_count: int | None = None
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class MicrophoneArray(AudioSensor):
     """``microphones`` (m, 3) in metres, found in ``channels`` of the stream (None: all, in order).
 
     An ``ambisonics`` array, ambix or fuma, has four channels and all of its microphones at 0.
-    The ``sample_*`` and ``channel_count`` fields describe a stream that does not describe itself.
+    ``playback_channels`` of the stream carry what the robot plays. The microphones are in the open,
+    unless they are on a solid ball of ``head_radius`` about the origin, or a SOFA file has their
+    measured ``responses``.
     """
 
     type = "microphone_array"
@@ -54,9 +66,16 @@ class MicrophoneArray(Sensor):
     microphones: Array
     channels: tuple[int, ...] | None = None
     ambisonics: str = ""
-    sample_rate: int | None = None
-    sample_format: str | None = None
-    channel_count: int | None = None
+    playback_channels: tuple[int, ...] = ()
+    head_radius: float = 0.0
+    responses: Path | None = None
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Loudspeaker(AudioSensor):
+    """What the robot plays: the reference signal for cancelling its echo."""
+
+    type = "loudspeaker"
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

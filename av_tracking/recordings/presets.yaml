@@ -1,11 +1,13 @@
-# Microphone arrays that people own. `microphones` is x, y in millimetres, in channel order and in
-# the source's own axes. `channels` are the raw microphones among `channel_count`, counted from 0.
+# Microphone arrays that people own. `microphones` is x, y and perhaps z in millimetres, in channel
+# order and in the source's own axes. `channels` are the raw microphones among
+# `channel_count`, counted from 0.
 respeaker_usb_4:
   source: respeaker/usb_4_mic_array; ODAS agrees
   note: Needs the 6-channel firmware. Channel 0 is processed and 5 is playback.
   sample_rate: 16000
   channel_count: 6
   channels: [1, 2, 3, 4]
+  playback_channels: [5]
   microphones: [[-32, 0], [0, -32], [32, 0], [0, 32]]
 respeaker_xvf3800:
   source: the vendor's changelog and control README
@@ -22,6 +24,7 @@ respeaker_hat_6:
   sample_rate: 16000
   channel_count: 8
   channels: [0, 1, 2, 3, 4, 5]
+  playback_channels: [6, 7]
   microphones: [[-23.2, 40.1], [-46.3, 0], [-23.2, -40.1], [23.2, -40.1], [46.3, 0], [23.2, 40.1]]
 respeaker_hat_4:
   source: ODAS's configuration

@@ -1,7 +1,7 @@
 """Rig files, checked and turned into a :class:`Rig`."""
 
-from collections.abc import Callable, Mapping
-from functools import cache
+from collections.abc import Callable, Mapping, Sequence
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -16,18 +16,22 @@ from av_tracking.model.rig import (
     AMBISONIC_PATTERNS,
     Camera,
     Driver,
+    Loudspeaker,
     MicrophoneArray,
     Radar,
     Rig,
     Sensor,
 )
 from av_tracking.recordings.fields import Fields
-from av_tracking.recordings.text import read_yaml
+from av_tracking.recordings.text import read_yaml, require_file
 
 _COMMON_KEYS = "type xyz rpy topic frame_id time_offset receive_time driver settings"
-_ARRAY_KEYS = "microphones preset ambisonics channels sample_rate sample_format channel_count"
+_STREAM_KEYS = "sample_rate sample_format channel_count"
+_ARRAY_KEYS = "microphones preset ambisonics channels playback_channels head responses"
 _CAMERA_KEYS = "size intrinsics distortion calibration projection info_topic"
 _DISTORTION_LENGTHS = {"plumb_bob": (4, 5), "rational_polynomial": (8,), "equidistant": (4,)}
+_HEAD_RADII = (0.02, 0.3)  # m
+_OFF_HEAD = 0.5  # of the radius, by which a microphone may be off a head, since none is a ball
 _SHORTEST_FOCUS = 20  # pixels; a focal length below it is in millimetres, or a share of the image
 
 
@@ -81,8 +85,13 @@ def _bounds(rig: Fields) -> Bounds | None:
 
 def _sensor(name: str, block: object, where: str, folder: Path) -> Sensor:
     kinds: dict[str, tuple[type[Sensor], str, Callable[[Fields], dict[str, Any]]]] = {
-        MicrophoneArray.type: (MicrophoneArray, _ARRAY_KEYS, _array),
-        Camera.type: (Camera, _CAMERA_KEYS, lambda fields: _camera(fields, folder)),
+        MicrophoneArray.type: (
+            MicrophoneArray,
+            f"{_ARRAY_KEYS} {_STREAM_KEYS}",
+            partial(_array, folder=folder),
+        ),
+        Loudspeaker.type: (Loudspeaker, _STREAM_KEYS, _stream),
+        Camera.type: (Camera, _CAMERA_KEYS, partial(_camera, folder=folder)),
         Radar.type: (Radar, "", lambda _: {}),
     }
     kind = str(Fields(block, where)["type"])
@@ -122,7 +131,7 @@ def _driver(sensor: Fields) -> Driver | None:
     return Driver(str(fields["name"]), fields.child("parameters").content)
 
 
-def _array(fields: Fields) -> dict[str, Any]:
+def _array(fields: Fields, folder: Path) -> dict[str, Any]:
     if sum(key in fields for key in ("microphones", "preset", "ambisonics")) != 1:
         raise fields.error("give exactly one of microphones, preset and ambisonics")
     if "preset" in fields:
@@ -131,11 +140,52 @@ def _array(fields: Fields) -> dict[str, Any]:
     microphones = np.zeros((4, 3)) if ambisonics else fields.numbers("microphones", -1, 3)
     if len(microphones) > limits.MAX_CHANNELS:
         raise fields.error(f"{len(microphones)} microphones; the limit is {limits.MAX_CHANNELS}")
-    rates = (limits.MIN_SAMPLE_RATE, limits.MAX_SAMPLE_RATE)
-    return {
+    channels = _channels(fields, len(microphones))
+    if ambisonics and ("head" in fields or "responses" in fields):
+        raise fields.error("ambisonic channels have neither a head nor responses; remove that key")
+    responses = folder / fields.get("responses", "") if "responses" in fields else None
+    if responses:
+        require_file(responses)
+    return _stream(fields) | {
         "microphones": microphones,
         "ambisonics": ambisonics,
-        "channels": _channels(fields, len(microphones)),
+        "channels": channels,
+        "playback_channels": _playback_channels(fields, channels or range(len(microphones))),
+        "head_radius": _head_radius(fields, microphones),
+        "responses": responses,
+    }
+
+
+def _playback_channels(fields: Fields, taken: Sequence[int]) -> tuple[int, ...]:
+    if "playback_channels" not in fields or fields["playback_channels"] == []:
+        return ()
+    given = fields.numbers("playback_channels", -1)
+    if not _are_channels(given) or np.isin(given, taken).any():
+        raise fields.error(
+            f"playback_channels must be different channel numbers, none of them a microphone's "
+            f"{list(taken)}, not {fields['playback_channels']}"
+        )
+    return tuple(int(channel) for channel in given)
+
+
+def _head_radius(fields: Fields, microphones: Array) -> float:
+    if "head" not in fields:
+        return 0.0
+    head = fields.child("head", ["radius"])
+    radius, distances = float(head.numbers("radius")), np.linalg.norm(microphones, axis=1)
+    if not _HEAD_RADII[0] <= radius <= _HEAD_RADII[1]:
+        raise head.error(f"radius {radius:g} must be {_HEAD_RADII[0]} to {_HEAD_RADII[1]} metres")
+    if (np.abs(distances - radius) > _OFF_HEAD * radius).any():
+        raise head.error(
+            f"the microphones are {distances.min():.3f} to {distances.max():.3f} m from the "
+            f"array's origin, so not on a head of radius {radius:g}; measure them from its centre"
+        )
+    return radius
+
+
+def _stream(fields: Fields) -> dict[str, Any]:
+    rates = (limits.MIN_SAMPLE_RATE, limits.MAX_SAMPLE_RATE)
+    return {
         "sample_rate": fields.get("sample_rate", 0, range=rates) or None,
         "sample_format": fields.get("sample_format", "") or None,
         "channel_count": fields.get("channel_count", 0, range=(1, limits.MAX_CHANNELS)) or None,
@@ -147,21 +197,30 @@ def _with_preset(fields: Fields) -> Fields:
     if name not in presets():
         raise fields.error(str(unknown("preset", name, presets())))
     preset = presets()[name]
-    microphones = [[x / 1000, y / 1000, 0.0] for x, y in preset["microphones"]]
-    return Fields(preset | {"microphones": microphones} | fields.content, fields.where)
+    microphones = [[mm / 1000 for mm in (*place, 0)[:3]] for place in preset["microphones"]]
+    preset = preset | {"microphones": microphones}
+    if "channels" in fields:  # the stream may be wired otherwise than the preset's
+        taken = fields.numbers("channels", -1)
+        free = [each for each in preset.get("playback_channels", []) if each not in taken]
+        preset["playback_channels"] = free
+    return Fields(preset | fields.content, fields.where)
 
 
 def _channels(fields: Fields, count: int) -> tuple[int, ...] | None:
     if "channels" not in fields:
         return None
     given = fields.numbers("channels", -1)
-    valid = (given == given.round()) & (given >= 0) & (given < limits.MAX_CHANNELS)
-    if len(given) != count or len(set(given)) != count or not valid.all():
+    if len(given) != count or not _are_channels(given):
         raise fields.error(
             f"channels must be {count} different channel numbers from 0 to "
             f"{limits.MAX_CHANNELS - 1}, one for each microphone, not {fields['channels']}"
         )
     return tuple(int(channel) for channel in given)
+
+
+def _are_channels(numbers: Array) -> bool:
+    valid = (numbers == numbers.round()) & (numbers >= 0) & (numbers < limits.MAX_CHANNELS)
+    return bool(valid.all()) and len(set(numbers)) == len(numbers)
 
 
 def _camera(fields: Fields, folder: Path) -> dict[str, Any]:

@@ -99,3 +99,31 @@ def test_a_camera_placed_by_tf_looks_along_its_optical_z():
     assert mount.frame == "optical"
     np.testing.assert_allclose(mount.pose.to_parent(np.eye(3)), [[0, 0, 1], [-1, 0, 0], [0, -1, 0]])
     assert rig.mount(rig.sensors["c"]).frame == "room"
+
+
+def array_of(**keys):
+    return parse_rig({"frame": "base", "sensors": {"a": {"type": "microphone_array", **keys}}})
+
+
+EARS = [[0, 0.09, 0], [0, -0.09, 0]]
+
+
+def test_a_preset_names_its_playback_channel_unless_a_microphone_is_put_there():
+    assert array_of(preset="respeaker_usb_4").sensors["a"].playback_channels == (5,)
+    rewired = array_of(preset="respeaker_usb_4", channels=[2, 3, 4, 5])
+    assert rewired.sensors["a"].playback_channels == ()
+
+
+@pytest.mark.parametrize(
+    ("keys", "message"),
+    [
+        ({"playback_channels": [1]}, "none of them a microphone's"),
+        ({"playback_channels": [2.5]}, "channel numbers"),
+        ({"head": {"radius": 9}}, "0.02 to 0.3 metres"),
+        ({"head": {"radius": 0.25}}, "measure them from its centre"),
+        ({"responses": "absent.sofa"}, "absent.sofa"),
+    ],
+)
+def test_a_wrong_head_or_playback_channel_is_named(keys, message):
+    with pytest.raises(InputError, match=message):
+        array_of(microphones=EARS, **keys)

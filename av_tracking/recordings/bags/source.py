@@ -10,7 +10,7 @@ from av_tracking.messages.stamps import STRAY, BagClock
 from av_tracking.model.errors import InputError
 from av_tracking.model.health import Health
 from av_tracking.model.readings import Reading
-from av_tracking.model.rig import MicrophoneArray, Sensor
+from av_tracking.model.rig import AudioSensor, Sensor
 from av_tracking.model.scans import Scan
 from av_tracking.model.transforms import Transform
 from av_tracking.recordings.bags.reader import Bag, BagMessage
@@ -132,7 +132,7 @@ class BagSource:
     def _settle_format(self, topic: str, stream: SensorDecoder) -> None:
         """Bare bytes with no AudioInfo: their rate tells how many channels they have."""
         array = stream.sensor
-        assert isinstance(array, MicrophoneArray)
+        assert isinstance(array, AudioSensor)
         sample = self._bag.first(topic, _RATE_SAMPLE)
         if stream.audio_format or sample[-1].arrival - sample[0].arrival < 1:
             return

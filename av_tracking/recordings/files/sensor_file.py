@@ -17,7 +17,7 @@ from av_tracking.model.errors import InputError
 from av_tracking.model.geometry import Array
 from av_tracking.model.health import Health
 from av_tracking.model.readings import AudioBlock, Bearings, Detections, Image, PointCloud, Reading
-from av_tracking.model.rig import Camera, MicrophoneArray, Radar, Sensor
+from av_tracking.model.rig import Camera, Loudspeaker, MicrophoneArray, Radar, Sensor
 from av_tracking.recordings.files.tables import read_rows
 from av_tracking.recordings.text import require_file
 from av_tracking.runtime.filenames import opencv_name
@@ -48,6 +48,8 @@ class SensorFile:
 def fits(path: Path, sensor: Sensor) -> bool:
     """Whether the file is of a kind that this sensor could have made."""
     suffix = path.suffix.lower()
+    if isinstance(sensor, Loudspeaker):
+        return False  # it is always named, since a bare audio file is far likelier an array's
     if suffix not in TABLES:
         return suffix in {MicrophoneArray: AUDIO, Camera: VIDEO}.get(type(sensor), ())
     try:
@@ -61,7 +63,8 @@ def open_file(path: Path, sensor: Sensor, start: float, health: Health) -> Senso
     """The file's readings, with its time 0 at ``start`` on the common clock."""
     require_file(path)
     start += sensor.time_offset
-    if path.suffix.lower() in TABLES or isinstance(sensor, Radar):
+    is_table = path.suffix.lower() in TABLES and not isinstance(sensor, Loudspeaker)
+    if is_table or isinstance(sensor, Radar):
         return SensorFile(_table(path, sensor, start, health))
     if isinstance(sensor, Camera):
         return _video(path, sensor, start, health)
