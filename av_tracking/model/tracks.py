@@ -27,13 +27,26 @@ class Track:
     person: int = UNKNOWN_PERSON
 
 
+@dataclass(frozen=True, eq=False)
+class NoiseSource:
+    """Something that sounds and is no person, at ``position`` (3,) with ``covariance`` (3, 3).
+
+    ``kind`` is ``noise``, or ``voice`` for a television and the like. Its range is often a guess.
+    """
+
+    position: Array
+    covariance: Array
+    kind: str
+
+
 @dataclass(frozen=True)
 class TrackSet:
-    """Every confirmed track at ``time``. It is sent even when there is none."""
+    """Every confirmed track at ``time``, and the ``noises`` that sound then. It may be empty."""
 
     time: float
     frame: str
     tracks: tuple[Track, ...]
+    noises: tuple[NoiseSource, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)
