@@ -10,15 +10,18 @@ from functools import cached_property
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
+from scipy.signal import fftconvolve
 
 from av_tracking.model.geometry import SPEED_OF_SOUND, Array, Pose
 from av_tracking.model.rig import AMBISONIC_PATTERNS, MicrophoneArray
+from av_tracking.simulation import directivity, head
 from av_tracking.simulation.room import Room
 from av_tracking.simulation.scene import RATE
 
 BLOCK = 2048  # samples rendered at once
 STRIDE = 32  # samples between exact delays; in 2 ms a walker's path is straight to a micrometre
 HALF_WIDTH = 16  # samples on each side of a fractional delay, which is then flat to 7 kHz
+AHEAD = HALF_WIDTH + head.REACH + directivity.REACH  # samples that all the filters look ahead
 PHASES = 2048  # fractions of a sample
 BANDS = 256  # in which a diffuse field's coherence is taken as constant
 NEAREST = 0.05  # m; no source is louder than at this distance
@@ -45,23 +48,42 @@ def _split(positions: Array) -> tuple[Array, Array]:
 
 
 class Capsules:
-    """An array's microphones: omnidirectional, or the four patterns of first-order ambisonics."""
+    """An array's microphones: omnidirectional, on a ``head``, or first-order ambisonics."""
 
     def __init__(self, array: MicrophoneArray) -> None:
         self.positions = array.microphones
         omnidirectional = np.tile([1.0, 0, 0, 0], (len(self.positions), 1))
         self._patterns = AMBISONIC_PATTERNS.get(array.ambisonics, omnidirectional)
+        self.head = head.Head(array.head_radius, self.positions) if array.head_radius else None
 
     def __len__(self) -> int:
         return len(self.positions)
 
     def hear(self, sources: Array) -> tuple[Array, Array]:
-        """Delays in samples and gains, both (n, channels), from (n, 3) in the array's axes."""
+        """Delays in samples and gains, both (n, channels), from (n, 3) in the array's axes.
+
+        A head has one channel here, for its centre, and its filters do the rest.
+        """
+        if self.head:
+            distances = np.linalg.norm(sources, axis=1, keepdims=True)
+            return distances * SAMPLES_PER_METRE, 1 / np.maximum(distances, NEAREST)
         offsets = sources[:, None] - self.positions
         distances = np.sqrt(np.einsum("ncd,ncd->nc", offsets, offsets))
         clear = np.maximum(distances, NEAREST)
         facing = np.einsum("ncd,cd->nc", offsets, self._patterns[:, 1:]) / clear
         return distances * SAMPLES_PER_METRE, (self._patterns[:, 0] + facing) / clear
+
+    def response(self, sources: Array, strengths: Array, length: int) -> Array:
+        """Samples (channels, length) from a click of ``strengths`` (n,) at each of ``sources``."""
+        delays, gains = self.hear(sources)
+        whole, filters = _split(delays)
+        weights, first = filters * (gains * strengths[:, None])[..., None], _OFFSETS[0]
+        if self.head:
+            weights = fftconvolve(weights, self.head.filters(sources), axes=-1)
+            first -= head.REACH
+        taps = (whole[..., None] + first + np.arange(weights.shape[-1])).clip(0, length - 1)
+        taps = taps + length * np.arange(len(self))[:, None]
+        return np.bincount(taps.ravel(), weights.ravel(), len(self) * length).reshape(len(self), -1)
 
     def white(self, length: int, random: np.random.Generator) -> Array:
         """Independent spectra (BANDS, channels, bins) for ``length`` samples of unit variance."""
@@ -81,6 +103,8 @@ class Capsules:
         frequencies = (np.arange(BANDS) + 0.5) / BANDS * RATE / 2
         spacing = np.linalg.norm(self.positions[:, None] - self.positions, axis=-1)
         coherence = np.sinc(2 * frequencies[:, None, None] * spacing / SPEED_OF_SOUND)
+        if self.head:
+            coherence = self.head.diffuse_covariance(frequencies)
         overlap = (self._patterns * [1, 1 / 3, 1 / 3, 1 / 3]) @ self._patterns.T
         values, vectors = np.linalg.eigh(coherence * overlap)
         roots = vectors * np.sqrt(values.clip(0))[:, None] @ vectors.transpose(0, 2, 1)
@@ -90,13 +114,31 @@ class Capsules:
 def direct_sound(dry: Array, places: Array, capsules: Capsules) -> Array:
     """One block (channels, BLOCK) of the sound that comes straight from the source.
 
-    ``dry`` ends ``HALF_WIDTH`` samples after the block. ``places`` (BLOCK / STRIDE + 1, 3) are,
+    ``dry`` ends ``AHEAD`` samples after the block. ``places`` (BLOCK / STRIDE + 1, 3) are,
     in the array's axes, where the source sent what arrives at every ``STRIDE``-th sample.
     """
     delays, gains = (_between(values.T) for values in capsules.hear(places))
-    whole, filters = _split(len(dry) - HALF_WIDTH - BLOCK + np.arange(BLOCK) - delays)
+    positions = len(dry) - AHEAD - BLOCK + np.arange(BLOCK) - delays
+    if not capsules.head:
+        return gains * _resampled(dry, positions)
+    wider = np.pad(positions, [(0, 0), (head.REACH, head.REACH)], "reflect", reflect_type="odd")
+    windows = sliding_window_view(_resampled(dry, wider)[0], 2 * head.REACH + 1)[:, ::-1]
+    strides, filters = windows.reshape(len(places) - 1, STRIDE, -1), capsules.head.filters(places)
+    before, after = (strides @ each.swapaxes(1, 2) for each in (filters[:-1], filters[1:]))
+    heard = before + (after - before) * (np.arange(STRIDE)[:, None] / STRIDE)
+    return gains * heard.reshape(BLOCK, -1).T
+
+
+def faced_sound(dry: Array, places: Array, capsules: Capsules, turned: Array) -> Array:
+    """The same from a talker who is ``turned`` away by 0 to 1 at each of ``places``."""
+    missing = direct_sound(directivity.shadow(dry), places, capsules)
+    return direct_sound(dry, places, capsules) - _between(turned[None]) * missing
+
+
+def _resampled(dry: Array, positions: Array) -> Array:
+    whole, filters = _split(positions)
     windows = sliding_window_view(dry, len(_OFFSETS))[whole + _OFFSETS[0]]
-    return gains * np.einsum("cnt,cnt->cn", windows, filters)
+    return np.einsum("cnt,cnt->cn", windows, filters)
 
 
 def _between(values: Array) -> Array:
@@ -124,10 +166,16 @@ class Convolver:
 
 
 class Reverberation:
-    """Everything but the direct sound, from one source at one array."""
+    """Everything but the direct sound at one array, from a source that may face a ``target``."""
 
-    def __init__(self, room: Room, capsules: Capsules, random: np.random.Generator) -> None:
-        self._room, self._capsules, self._random = room, capsules, random
+    def __init__(
+        self,
+        room: Room,
+        capsules: Capsules,
+        random: np.random.Generator,
+        target: Array | None = None,
+    ) -> None:
+        self._room, self._capsules, self._random, self._target = room, capsules, random, target
         aperture = np.linalg.norm(capsules.positions, axis=1).max()
         early = (room.early_reach + aperture) * SAMPLES_PER_METRE + HALF_WIDTH + 2
         times = np.arange(int(max(early, room.rt60 * RATE))) / RATE
@@ -161,16 +209,18 @@ class Reverberation:
 
     def response(self, source: Array, pose: Pose, likeness: float) -> Array:
         """A response (channels, samples) whose tail correlates with the last by ``likeness``."""
-        channels, length = len(self._capsules), len(self._envelope)
+        length = len(self._envelope)
         fresh = self._capsules.white(length, self._random)
         self._white = likeness * self._white + (1 - likeness**2) ** 0.5 * fresh
         images, reflections = self._room.images(source, pose.translation)
-        delays, gains = self._capsules.hear(pose.to_child(images))
-        whole, filters = _split(delays)
-        taps = np.maximum(whole[..., None] + _OFFSETS, 0) + length * np.arange(channels)[:, None]
-        weights = filters * (gains * reflections[:, None])[..., None]
-        early = np.bincount(taps.ravel(), weights.ravel(), channels * length).reshape(channels, -1)
-        return early + self._envelope * self._capsules.diffuse(self._white, length)
+        early = self._capsules.response(pose.to_child(images), reflections, length)
+        late = self._envelope * self._capsules.diffuse(self._white, length)
+        if self._target is None:
+            return early + late
+        departures = self._room.departures(images, pose.translation)
+        turned = directivity.turned_away(self._target - source, departures)
+        missing = self._capsules.response(pose.to_child(images), reflections * turned, length)
+        return early - directivity.shadow(missing) + directivity.all_round(late)
 
 
 class Ambience:

@@ -8,16 +8,19 @@ import numpy as np
 from av_tracking.model.errors import InputError
 from av_tracking.model.geometry import Array, unit_vectors
 from av_tracking.recordings.fields import Fields
-from av_tracking.simulation.motion import Jumps, Motion, Route
+from av_tracking.simulation.motion import Carried, Jumps, Motion, Route
 from av_tracking.simulation.room import Room
-from av_tracking.simulation.scene import Noise, Sound, Talker, random_stream
+from av_tracking.simulation.scene import Noise, RobotVoice, Sound, Talker, random_stream
 from av_tracking.simulation.sounds import NOISES, VOICES, readers, recordings
 
-TALKER_KEYS = ("position", "path", "enter", "leave", "turns", "turn", "pause", "speech", "level")
+_SPEECH_KEYS = ("enter", "leave", "turns", "turn", "pause", "speech", "level")
+TALKER_KEYS = ("position", "path", "facing", *_SPEECH_KEYS)
+LOUDSPEAKER_KEYS = ("position", "delay", "drift", "distortion", *_SPEECH_KEYS)
 NOISE_KEYS = ("position", "path", "enter", "leave", "sound", "snr")
 MAX_DURATION = 86_400.0  # s
 MAX_SPEED = 10.0  # m/s; anything faster is a slip of units
 DECIBELS = (-60.0, 120.0)
+ROBOT_VOICE = "en+m7"  # of eSpeak NG, and no talker's
 SEAT_CLEARANCE = 0.25  # m between a seat and the walls
 SEAT_REST = 0.5  # s for which a seat stays empty after a turn
 
@@ -41,15 +44,30 @@ class Cast:
                 if len(seated) >= len(seats):
                     raise fields.error("give a position or a path, or more seats than sitters")
             enter, leave = _stay(fields)
-            turns = self._turns(fields, index).clip(enter, leave)
-            turns = turns[turns[:, 0] < turns[:, 1]]
+            turns = self._turns_of_stay(fields, index)
             level = fields.get("level", 0.0, range=DECIBELS)
             mouth = motion or Route.still(seats[0])
-            talkers.append(Talker(index + 1, mouth, enter, leave, turns, sound, level))
+            facing = fields.numbers("facing", 3) if "facing" in fields else None
+            talkers.append(Talker(index + 1, mouth, enter, leave, turns, sound, level, facing))
         jumps = self._jumps([talkers[index].turns for index in seated], seats)
         for index, mouth_jumps in zip(seated, jumps, strict=True):
             talkers[index] = replace(talkers[index], mouth=mouth_jumps)
         return talkers
+
+    def robot_voice(self, fields: Fields, robot: Route, place: Array) -> RobotVoice:
+        """The loudspeaker is at ``place`` on the robot, unless the fields say otherwise."""
+        motion = Carried(robot, fields.numbers("position", 3, default=place.tolist()))
+        self.require_inside(fields, "the place", motion.places)
+        speech = fields.get("speech", "")
+        return RobotVoice(
+            motion=motion,
+            turns=self._turns_of_stay(fields, -1),
+            sound=recordings(self.folder / speech) if speech else ROBOT_VOICE,
+            level=fields.get("level", 10.0, range=DECIBELS),
+            delay=fields.get("delay", 0.1, range=(0, 10)),
+            drift=fields.get("drift", 20.0, range=(-1000, 1000)),
+            distortion=fields.get("distortion", 0.1, range=(0, 10)),
+        )
 
     def noise(self, fields: Fields) -> Noise:
         name = fields.get("sound", "fan")
@@ -108,6 +126,10 @@ class Cast:
             else spare.pop(0)
             for fields in blocks
         ]
+
+    def _turns_of_stay(self, fields: Fields, index: int) -> Array:
+        turns = self._turns(fields, index).clip(*_stay(fields))
+        return turns[turns[:, 0] < turns[:, 1]]
 
     def _turns(self, fields: Fields, index: int) -> Array:
         if "turns" in fields:

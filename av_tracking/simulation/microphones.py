@@ -9,9 +9,9 @@ from av_tracking.model.geometry import SPEED_OF_SOUND, Array
 from av_tracking.model.readings import AudioBlock
 from av_tracking.model.rig import MicrophoneArray
 from av_tracking.model.tracks import Voice
-from av_tracking.simulation import acoustics, sounds
-from av_tracking.simulation.acoustics import BLOCK, HALF_WIDTH, Ambience, Capsules, Reverberation
-from av_tracking.simulation.motion import Motion, on_robot
+from av_tracking.simulation import acoustics, directivity, playback, sounds
+from av_tracking.simulation.acoustics import AHEAD, BLOCK, Ambience, Capsules, Reverberation
+from av_tracking.simulation.motion import Carried, Motion, on_robot
 from av_tracking.simulation.scene import RATE, Scene, random_stream
 
 MIXTURE = 0  # the label of the first microphone's whole signal, beside the talkers' clean voices
@@ -43,24 +43,31 @@ def record(scene: Scene) -> Iterator[AudioBlock | Voice]:
 class _Emitter:
     """A dry sound's latest block, with as much around it as the longest delay needs."""
 
-    def __init__(self, scene: Scene, tape: sounds.Tape, motion: Motion | None, power: float):
-        self.motion = motion
+    def __init__(
+        self,
+        scene: Scene,
+        tape: sounds.Tape,
+        motion: Motion | Carried | None,
+        power: float,
+        facing: Array | None = None,
+    ) -> None:
+        self.motion, self.facing = motion, facing
         self._tape, self._gain = tape, np.float32(np.sqrt(power))
         # Twice the diagonal, for an array's corner may swing outside the room as the robot turns.
         longest = int(2 * np.linalg.norm(scene.room.size) * acoustics.SAMPLES_PER_METRE)
-        silence = np.zeros(longest + HALF_WIDTH + BLOCK, np.float32)
-        self.recent = np.append(silence, self._gain * tape.read(HALF_WIDTH))
+        silence = np.zeros(longest + AHEAD + BLOCK, np.float32)
+        self.recent = np.append(silence, self._gain * tape.read(AHEAD))
 
     @property
     def block(self) -> Array:
-        return self.recent[-HALF_WIDTH - BLOCK : -HALF_WIDTH]
+        return self.recent[-AHEAD - BLOCK : -AHEAD]
 
     def advance(self) -> None:
         self.recent = np.append(self.recent[BLOCK:], self._gain * self._tape.read(BLOCK))
 
 
 def _sources(scene: Scene) -> tuple[list[_Emitter], float]:
-    """The talkers and then the noises, and the RMS of the microphones' own noise.
+    """The talkers, the noises and the loudspeaker, and the RMS of the microphones' own noise.
 
     Levels come from what room acoustics predicts, so nothing has to be rendered twice. An SNR is
     against all talkers speaking at once, reflections included, averaged over arrays and waypoints.
@@ -71,22 +78,29 @@ def _sources(scene: Scene) -> tuple[list[_Emitter], float]:
     for noise in scene.noises:
         reach = _reach(scene, noise.motion) if noise.motion else np.ones(1)
         noises.append((speech * 10 ** (-noise.snr / 10) / reach.mean(), reach))
+    own = []
+    if voice := scene.robot_voice:
+        near = _reach(scene, voice.motion).max(keepdims=True)  # it rides with the microphones
+        own.append((speech * 10 ** (voice.level / 10) / near.item(), near))
     hiss = speech * 10 ** (-scene.snr / 10)
-    loudest = hiss + sum(power * reach.max() for power, reach in talkers + noises)
+    loudest = hiss + sum(power * reach.max() for power, reach in talkers + noises + own)
     scale = LOUDEST**2 / max(loudest, speech)
     sources = []
     for talker, (power, _) in zip(scene.talkers, talkers, strict=True):
         pieces = sounds.speech(talker.sound, random_stream(scene.seed, "speech", talker.id))
         tape = sounds.Tape(pieces, talker.turns)
-        sources.append(_Emitter(scene, tape, talker.mouth, scale * power))
+        sources.append(_Emitter(scene, tape, talker.mouth, scale * power, talker.facing))
     for index, (noise, (power, _)) in enumerate(zip(scene.noises, noises, strict=True)):
         pieces = sounds.noise(noise.sound, random_stream(scene.seed, "noise", index))
         tape = sounds.Tape(pieces, noise.turns)
         sources.append(_Emitter(scene, tape, noise.motion, scale * power))
+    if voice:
+        tape = playback.played(voice, scene.seed)
+        sources.append(_Emitter(scene, tape, voice.motion, scale * own[0][0]))
     return sources, float(np.sqrt(scale * hiss))
 
 
-def _reach(scene: Scene, motion: Motion) -> Array:
+def _reach(scene: Scene, motion: Motion | Carried) -> Array:
     """Power gains from each of a source's places to each array at each of the robot's."""
     firsts = [
         scene.mounts[array.name].to_parent(array.microphones[0])
@@ -111,9 +125,15 @@ class _Recorder:
             if source.motion is None:
                 self._ambiences[source] = Ambience(self._capsules, random)
             elif scene.room.rt60:
-                self._reverberation[source] = Reverberation(scene.room, self._capsules, random)
+                self._reverberation[source] = Reverberation(
+                    scene.room, self._capsules, random, source.facing
+                )
         self._channels = list(array.channels or range(len(self._capsules)))
-        self._width = max(array.channel_count or 0, max(self._channels) + 1)
+        self._playback = None
+        if array.playback_channels and scene.robot_voice:
+            self._playback = playback.converted(scene.robot_voice, scene.seed)
+        last = max([*self._channels, *array.playback_channels])
+        self._width = max(array.channel_count or 0, last + 1)
         self._rate = array.sample_rate or RATE
         self._resampler = soxr.ResampleStream(RATE, self._rate, self._width)
         self._delivered = 0
@@ -130,8 +150,7 @@ class _Recorder:
                 continue
             directs.append(np.zeros_like(mixture))
             if source.recent.any():
-                places = self._places(source.motion, times)
-                directs[-1] = acoustics.direct_sound(source.recent, places, self._capsules)
+                directs[-1] = self._direct(source, source.motion, times)
             mixture += directs[-1]
             if source in self._reverberation:
                 place = source.motion(times[-1])
@@ -142,6 +161,9 @@ class _Recorder:
         """Samples (channels, count) in the stream's own channels and rate."""
         stream = np.zeros((samples.shape[1], self._width), np.float32)
         stream[:, self._channels] = samples.T
+        if self._playback:
+            looped = playback.LEVEL * self._playback.read(len(stream))
+            stream[:, self._array.playback_channels] = looped[:, None]
         if self._rate != RATE:
             stream = self._resampler.resample_chunk(stream, last=last)
         if len(stream):
@@ -149,7 +171,16 @@ class _Recorder:
             self._delivered += len(stream)
             yield AudioBlock(name, time, self._rate, stream.clip(-1, 1), frame=self._array.frame_id)
 
-    def _places(self, motion: Motion, times: Array) -> Array:
+    def _direct(self, source: _Emitter, motion: Motion | Carried, times: Array) -> Array:
+        places = self._places(motion, times)
+        if source.facing is None:
+            return acoustics.direct_sound(source.recent, places, self._capsules)
+        target = self._scene.pose(self._array, times.mean()).to_child(source.facing)
+        centre = self._capsules.positions.mean(axis=0)
+        turned = directivity.turned_away(target - places, centre - places)
+        return acoustics.faced_sound(source.recent, places, self._capsules, turned)
+
+    def _places(self, motion: Motion | Carried, times: Array) -> Array:
         """Where the sound that arrives at ``times`` was sent from, in the array's axes."""
         mount, robot = self._scene.mounts[self._array.name], self._scene.robot(times)
         centres = on_robot(robot, mount.to_parent(self._capsules.positions.mean(axis=0)))

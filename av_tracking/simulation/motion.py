@@ -59,6 +59,21 @@ class Jumps:
         return np.zeros(3)
 
 
+@dataclass(frozen=True, eq=False)
+class Carried:
+    """Riding at ``place`` (3,) on a ``robot`` that moves in x, y and yaw."""
+
+    robot: Route
+    place: Array
+
+    @property
+    def places(self) -> Array:
+        return on_robot(self.robot.places, self.place)
+
+    def __call__(self, times: ArrayLike) -> Array:
+        return on_robot(self.robot(times), self.place)
+
+
 Motion = Route | Jumps
 
 

@@ -17,7 +17,7 @@ from av_tracking.messages.topics import data_topic, ros_name
 from av_tracking.model.errors import InputError
 from av_tracking.model.geometry import Array
 from av_tracking.model.readings import AudioBlock, Detections, Image, PointCloud, Reading, arrival
-from av_tracking.model.rig import Camera, MicrophoneArray
+from av_tracking.model.rig import AudioSensor, Camera
 from av_tracking.model.tracks import Voice
 from av_tracking.model.transforms import Transform
 from av_tracking.recordings.bags.writer import BagWriter
@@ -85,7 +85,7 @@ def _file_names(scene: Scene) -> dict[str, str]:
     names = {}
     for name, sensor in scene.rig.sensors.items():
         filmed = isinstance(sensor, Camera) and scene.cameras.frames
-        suffix = ".wav" if isinstance(sensor, MicrophoneArray) else ".avi" if filmed else ".csv"
+        suffix = ".wav" if isinstance(sensor, AudioSensor) else ".avi" if filmed else ".csv"
         stem = ros_name(name)
         names[name] = (f"{stem}_sensor" if _RESERVED.fullmatch(stem) else stem) + suffix
     return names

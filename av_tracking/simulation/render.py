@@ -6,12 +6,13 @@ from typing import NamedTuple
 
 from av_tracking.model.geometry import BODY_IN_OPTICAL
 from av_tracking.model.readings import Reading, arrival
-from av_tracking.model.rig import Camera, MicrophoneArray, Radar
+from av_tracking.model.rig import Camera, Loudspeaker, MicrophoneArray, Radar
 from av_tracking.model.tracks import Voice
 from av_tracking.model.transforms import Transform
 from av_tracking.simulation.cameras import camera_model, film
 from av_tracking.simulation.microphones import record
 from av_tracking.simulation.motion import robot_pose
+from av_tracking.simulation.playback import send
 from av_tracking.simulation.radars import covers, sweep
 from av_tracking.simulation.scene import Scene
 from av_tracking.simulation.scene_rig import ROBOT_FRAME
@@ -42,6 +43,7 @@ def render(scene: Scene) -> Iterator[Item]:
     streams: list[Iterable[Item]] = [_transforms(scene), record(scene)]
     streams += [film(scene, camera) for camera in scene.rig.of_type(Camera)]
     streams += [sweep(scene, radar) for radar in scene.rig.of_type(Radar)]
+    streams += [send(scene, loudspeaker) for loudspeaker in scene.rig.of_type(Loudspeaker)]
     return heapq.merge(*streams, key=arrival)
 
 

@@ -54,6 +54,11 @@ class Room:
         near = np.linalg.norm(images - listener, axis=1) < self.early_reach
         return images[near], gains[near]
 
+    def departures(self, images: Array, listener: Array) -> Array:
+        """The directions (n, 3) in which the sound of each of ``images`` left the real source."""
+        mirrored = (images - self.walls.min) // self.size % 2
+        return (listener - images) * (1 - 2 * mirrored)
+
     @cached_property
     def _cells(self) -> tuple[Array, Array]:
         """Mirrored rooms (n, 3), by the walls crossed on each axis, and the gain left (n,)."""

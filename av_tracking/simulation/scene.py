@@ -11,7 +11,7 @@ import numpy as np
 from av_tracking.model.geometry import Array, Pose
 from av_tracking.model.rig import Rig, Sensor
 from av_tracking.model.scans import FieldOfView
-from av_tracking.simulation.motion import Motion, Route, robot_pose
+from av_tracking.simulation.motion import Carried, Motion, Route, robot_pose
 from av_tracking.simulation.room import Room
 
 RATE = 16_000  # Hz, at which all sound is rendered
@@ -26,7 +26,10 @@ def random_stream(seed: int, *purpose: object) -> np.random.Generator:
 
 @dataclass(frozen=True, eq=False)
 class Talker:
-    """In the room from ``enter`` to ``leave``, speaking in ``turns`` (n, 2); ``level`` is in dB."""
+    """In the room from ``enter`` to ``leave``, speaking in ``turns`` (n, 2); ``level`` is in dB.
+
+    They look at the point ``facing`` (3,), or else sound alike in all directions.
+    """
 
     id: int
     mouth: Motion
@@ -35,6 +38,7 @@ class Talker:
     turns: Array
     sound: Sound
     level: float
+    facing: Array | None = None
 
     def speaks(self, time: float) -> bool:
         turn = np.searchsorted(self.turns[:, 0], time, side="right") - 1
@@ -49,6 +53,23 @@ class Noise:
     turns: Array
     sound: Sound
     snr: float
+
+
+@dataclass(frozen=True, eq=False)
+class RobotVoice:
+    """What the robot says in ``turns`` (n, 2), ``level`` dB over the talkers at the microphones.
+
+    It sounds ``delay`` seconds after it is sent, and ``drift`` parts in a million too slowly. A
+    signal x of unit power comes out as tanh(distortion x) / distortion.
+    """
+
+    motion: Carried
+    turns: Array
+    sound: Sound
+    level: float
+    delay: float
+    drift: float
+    distortion: float
 
 
 @dataclass(frozen=True)
@@ -93,6 +114,7 @@ class Scene:
     rig_content: Mapping[str, Any]
     mounts: Mapping[str, Pose]
     robot: Route
+    robot_voice: RobotVoice | None = None
 
     @property
     def robot_moves(self) -> bool:

@@ -8,22 +8,37 @@ import numpy as np
 
 from av_tracking.model.errors import InputError, unknown
 from av_tracking.model.geometry import Bounds
-from av_tracking.model.rig import MicrophoneArray
+from av_tracking.model.rig import Loudspeaker, MicrophoneArray, Rig
 from av_tracking.model.scans import FieldOfView
 from av_tracking.recordings.fields import Fields
 from av_tracking.recordings.rig_file import parse_rig
 from av_tracking.recordings.text import read_yaml
 from av_tracking.simulation import scene_rig
-from av_tracking.simulation.cast import DECIBELS, MAX_DURATION, NOISE_KEYS, TALKER_KEYS, Cast, route
+from av_tracking.simulation.cast import (
+    DECIBELS,
+    LOUDSPEAKER_KEYS,
+    MAX_DURATION,
+    NOISE_KEYS,
+    TALKER_KEYS,
+    Cast,
+    route,
+)
 from av_tracking.simulation.motion import Route, on_robot
 from av_tracking.simulation.room import Room
-from av_tracking.simulation.scene import CameraBehaviour, RadarBehaviour, Scene, random_stream
+from av_tracking.simulation.scene import (
+    CameraBehaviour,
+    RadarBehaviour,
+    RobotVoice,
+    Scene,
+    random_stream,
+)
 
 SHIPPED = Path(__file__).with_name("scenes")
 MAX_SOURCES = 64  # talkers, and also noises
 MIN_SIDE, MAX_SIDE = 1, 100  # m, of a room
+LOUDSPEAKER_PLACE = np.array([0.08, 0, -0.15])  # m from the first array, where none is given
 
-_KEYS = "duration room snr rig robot talkers seats noises cameras radars"
+_KEYS = "duration room snr rig robot loudspeaker talkers seats noises cameras radars"
 
 
 def shipped_scenes() -> list[str]:
@@ -158,7 +173,19 @@ def _parse(fields: Fields, folder: Path, seed: int, speech: Path | None) -> Scen
         rig_content=content,
         mounts=mounts,
         robot=robot,
+        robot_voice=_robot_voice(fields, cast, built, robot),
     )
+
+
+def _robot_voice(scene: Fields, cast: Cast, rig: Rig, robot: Route) -> RobotVoice | None:
+    """The robot talks only if its rig records what it says, so that any rig suits any scene."""
+    arrays, loudspeakers = rig.of_type(MicrophoneArray), rig.of_type(Loudspeaker)
+    recorded = loudspeakers or any(array.playback_channels for array in arrays)
+    if "loudspeaker" not in scene or not (arrays and recorded):
+        return None
+    beside = scene_rig.mounts(rig)[arrays[0].name].translation + LOUDSPEAKER_PLACE
+    place = next((each.pose.translation for each in loudspeakers if each.pose), beside)
+    return cast.robot_voice(scene.child("loudspeaker", LOUDSPEAKER_KEYS), robot, place)
 
 
 def _blocks(scene: Fields, kind: str, keys: tuple[str, ...]) -> list[Fields]:

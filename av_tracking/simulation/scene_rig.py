@@ -31,6 +31,7 @@ def restate(content: Mapping[str, Any], rig: Rig, folder: Path, moves: bool) -> 
     """The YAML ``content`` of ``rig`` from ``folder``, made to stand alone.
 
     On a robot that moves, poses go to TF, and ``bounds``, which would have to move too, go away.
+    So do an array's measured ``responses``, which are not rendered.
     """
     blocks = {
         sensor.name: _restate_sensor(block, sensor, folder, moves)
@@ -51,7 +52,7 @@ def restate(content: Mapping[str, Any], rig: Rig, folder: Path, moves: bool) -> 
 def _restate_sensor(
     block: Mapping[str, Any], sensor: Sensor, folder: Path, moves: bool
 ) -> dict[str, Any]:
-    restated = _without(block, *_CLOCK_KEYS, *(_POSE_KEYS if moves else ()))
+    restated = _without(block, "responses", *_CLOCK_KEYS, *(_POSE_KEYS if moves else ()))
     restated["frame_id"] = f"{ros_name(sensor.name)}_frame"
     if sensor.pose is None and not moves:
         restated["xyz"] = [0.0, 0.0, 0.0]

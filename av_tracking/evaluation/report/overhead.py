@@ -22,7 +22,7 @@ from av_tracking.evaluation.report.markup import Markup, join, note, tag
 from av_tracking.evaluation.report.timelines import trail_lines
 from av_tracking.evaluation.report.trails import OTHERS, Trail
 from av_tracking.model.geometry import Array, Pose
-from av_tracking.model.rig import Camera, MicrophoneArray, Radar, Rig, Sensor
+from av_tracking.model.rig import Camera, Loudspeaker, MicrophoneArray, Radar, Rig, Sensor
 
 COMPACT = 0.5  # metres; microphones within this span hear direction but next to no range
 VAGUE = 0.6  # metres of horizontal deviation, past which a position is drawn as a guess
@@ -49,7 +49,7 @@ def lone_array(rig: Rig) -> Array | None:
     """Where the microphones are, if they are all that the rig has, close together and still."""
     arrays = rig.of_type(MicrophoneArray)
     by_tf = any(array.pose is None for array in arrays) and (arrays[1:] or rig.frame in _WORLDS)
-    if by_tf or not arrays or len(arrays) < len(rig.sensors):
+    if by_tf or not arrays or len(arrays) < len(_perceiving(rig)):
         return None
     points = np.vstack([microphones(array) for array in arrays])
     return points.mean(axis=0) if np.ptp(points, axis=0).max() <= COMPACT else None
@@ -89,9 +89,9 @@ def dial(trails: Sequence[Trail], duration: float, centre: Array) -> Markup:
 
 def floor_map(trails: Sequence[Trail], rig: Rig) -> Markup:
     """Paths and sensors to scale, x to the right and y up."""
-    unplaced = ", ".join(sensor.name for sensor in rig.sensors.values() if sensor.pose is None)
+    unplaced = ", ".join(sensor.name for sensor in _perceiving(rig) if sensor.pose is None)
     may_move = rig.frame in _WORLDS
-    poses = {s: _middle(s) for s in rig.sensors.values() if s.pose or not may_move}
+    poses = {s: _middle(s) for s in _perceiving(rig) if s.pose or not may_move}
     corners = [rig.bounds.min, rig.bounds.max] if rig.bounds else []
     places = [pose.translation for pose in poses.values()] or [np.zeros(3)]
     x, y = _scales(np.vstack([*places, *corners, *(trail.positions for trail in trails)]))
@@ -123,6 +123,10 @@ def picture(trails: Sequence[Trail]) -> Markup:
         u, v = x(trail.positions[:, 0]), y(trail.positions[:, 1])
         marks += [trail_lines(trail, u, v), _ends(trail, u, v)]
     return join(note(f"Pixels. {_KEY}"), svg("Paths in the image", _HEIGHT, *marks, class_="whole"))
+
+
+def _perceiving(rig: Rig) -> list[Sensor]:
+    return [sensor for sensor in rig.sensors.values() if not isinstance(sensor, Loudspeaker)]
 
 
 def _middle(sensor: Sensor) -> Pose:
