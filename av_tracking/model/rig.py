@@ -13,6 +13,14 @@ from av_tracking.model.transforms import Mount
 
 # Each channel's gain for sound from a unit direction d is its row times (1, dx, dy, dz).
 AMBISONIC_PATTERNS = {"ambix": np.eye(4)[[0, 2, 3, 1]], "fuma": np.diag([0.5**0.5, 1, 1, 1])}
+# A radar's own axes, x ahead and z up, in the axes of its points, by which of those is ahead.
+RADAR_AXES = {
+    "x": Pose(),
+    "y": Pose(np.array([[0.0, -1, 0], [1, 0, 0], [0, 0, 1]])),
+    "-x": Pose(np.diag([-1.0, -1, 1])),
+    "-y": Pose(np.array([[0.0, 1, 0], [-1, 0, 0], [0, 0, 1]])),
+    "z": BODY_IN_OPTICAL,
+}
 
 
 @dataclass(frozen=True)
@@ -90,7 +98,11 @@ class Camera(Sensor):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Radar(Sensor):
+    """``forward`` is the axis of its points that it looks along."""
+
     type = "radar"
+
+    forward: str = "x"
 
 
 SensorT = TypeVar("SensorT", bound=Sensor)
@@ -111,9 +123,12 @@ class Rig:
     def mount(self, sensor: Sensor, message_frame: str = "") -> Mount:
         """Where a sensor is: by the rig, else by TF, else at the origin.
 
-        A camera's TF frame is optical, as ROS has it, but its mount looks along x like any other.
+        Every mount looks along x, although a camera's TF frame is optical, as ROS has it, and a
+        radar's is that of its points.
         """
         frame = sensor.frame_id or message_frame
         if sensor.pose is not None or not frame:
             return Mount(self.frame, sensor.pose or Pose())
+        if isinstance(sensor, Radar):
+            return Mount(frame, RADAR_AXES[sensor.forward])
         return Mount(frame, BODY_IN_OPTICAL if isinstance(sensor, Camera) else Pose())

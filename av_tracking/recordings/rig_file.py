@@ -14,6 +14,7 @@ from av_tracking.model.geometry import BODY_IN_OPTICAL, Array, Bounds, Pose
 from av_tracking.model.readings import Calibration
 from av_tracking.model.rig import (
     AMBISONIC_PATTERNS,
+    RADAR_AXES,
     Camera,
     Driver,
     Loudspeaker,
@@ -92,7 +93,7 @@ def _sensor(name: str, block: object, where: str, folder: Path) -> Sensor:
         ),
         Loudspeaker.type: (Loudspeaker, _STREAM_KEYS, _stream),
         Camera.type: (Camera, _CAMERA_KEYS, partial(_camera, folder=folder)),
-        Radar.type: (Radar, "", lambda _: {}),
+        Radar.type: (Radar, "forward", _radar),
     }
     kind = str(Fields(block, where)["type"])
     if kind not in kinds:
@@ -221,6 +222,10 @@ def _channels(fields: Fields, count: int) -> tuple[int, ...] | None:
 def _are_channels(numbers: Array) -> bool:
     valid = (numbers == numbers.round()) & (numbers >= 0) & (numbers < limits.MAX_CHANNELS)
     return bool(valid.all()) and len(set(numbers)) == len(numbers)
+
+
+def _radar(fields: Fields) -> dict[str, Any]:
+    return {"forward": fields.get("forward", "x", choices=tuple(RADAR_AXES))}
 
 
 def _camera(fields: Fields, folder: Path) -> dict[str, Any]:
