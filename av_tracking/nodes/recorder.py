@@ -1,5 +1,7 @@
 """Tracks, voices and identities in; the files that ``av-tracking process`` writes out."""
 
+import tempfile
+import time
 from collections.abc import Mapping
 from contextlib import ExitStack
 from dataclasses import asdict
@@ -10,6 +12,8 @@ from av_tracking import graph
 from av_tracking.evaluation.report.writer import write_report
 from av_tracking.graph import NodePlan
 from av_tracking.messages import conversions, topics
+from av_tracking.model.errors import InputError
+from av_tracking.model.health import Health
 from av_tracking.model.readings import Reading
 from av_tracking.model.rig import Rig
 from av_tracking.model.tracks import TrackSet
@@ -27,7 +31,10 @@ LEAP = 600.0  # seconds forward from which time has jumped; a WAV would be as mu
 
 
 class RecorderNode(BaseNode):
-    """One set of results has one timeline. After a jump, the next goes in ``after-jump-1``."""
+    """One set of results has one timeline. After a jump, the next goes in ``after-jump-1``.
+
+    Until they are finished they are in a folder ``unfinished-*``, which stays if the node dies.
+    """
 
     executable = "recorder"
 
@@ -41,6 +48,7 @@ class RecorderNode(BaseNode):
         self._writer: ResultWriter | None = None
         self._newest = 0.0
         self._staging = ExitStack()
+        self._folder: Path | None = None
         self.follow(interfaces.DIAGNOSTICS, self._note)
         self.listen(interfaces.TRACKS, self._add_tracks, expected=True, shed=False)
         self.follow(interfaces.VOICES, lambda m: self._add(conversions.decode_voice(m)))
@@ -55,48 +63,65 @@ class RecorderNode(BaseNode):
 
     def begin(self, start: float) -> None:
         """Count time from ``start``, and not from the first tracks."""
-        self._writer = ResultWriter(self._folder, self.rig.frame, start)
+        folder, journal = self._folder or self._stage_folder(), None
+        if not self.job.replay:  # a recording that is played can be played again
+            prefix = time.strftime("unfinished-%Y%m%d-%H%M%S-")
+            journal = Path(tempfile.mkdtemp(prefix=prefix, dir=self._target))
+        self._writer = ResultWriter(folder, self.rig.frame, start, journal)
         self._newest = start
 
     def finish(self) -> None:
-        if self._writer is None:
+        writer, folder = self._writer, self._folder
+        if writer is None or folder is None:
             self.health.warn("no tracks came, so nothing is written; check the topics in the rig")
             return
         self.diagnostics.collect(self.health)
         own = Totals(list(self.diagnostics.warnings), self.diagnostics.drops, 0.0)
         totals = self._totals | {self.executable: own}
+        self._writer = self._folder = None
         with self._staging:
-            summary = self._writer.finish(
+            summary = writer.finish(
                 self.sources,
                 settings={stage.name: asdict(stage.settings) for stage in self._stages},
                 warnings=[warning for each in totals.values() for warning in each.warnings],
                 drops={name: each.drops for name, each in totals.items()},
                 cpu_seconds={name: each.cpu_seconds for name, each in self._totals.items()},
+                report=lambda: write_report(folder, self.rig),
             )
-            write_report(self._folder, self.rig)
-        self.written[self._target], self._writer = summary, None
+        self.written[self._target] = summary
+        for warning in writer.health.warnings:
+            self.health.warn(warning)
+
+    def healths(self) -> list[Health]:
+        if self._writer:  # its drops go into the summary under its own name
+            for warning in self._writer.health.warnings:
+                self.health.warn(warning)
+        return [self.health]
 
     def destroy_node(self) -> None:
-        """Unfinished results are discarded, so that earlier ones stay whole."""
+        """Unfinished results do not take the place of earlier ones."""
         self._staging.__exit__(InterruptedError, InterruptedError(), None)
         super().destroy_node()
 
-    def _stage_folder(self) -> None:
+    def _stage_folder(self) -> Path:
         self._target = Path(self.settings.out).expanduser()
         if self.written:
             self._target /= f"after-jump-{len(self.written)}"
         replaced = [*FILES, "after-jump-[0-9]*"]
         self._folder = self._staging.enter_context(staged_folder(self._target, replaced))
+        return self._folder
 
     def _add_tracks(self, message: Any) -> None:
         tracks = conversions.decode_tracks(message)
         jumped, admitted = self._jumps.admit("", tracks.time, tracks)
         if self._writer and (jumped or self._leaps(tracks.time)):
             self.finish()
-            self._stage_folder()
         for each in admitted:
             if self._writer is None:
-                self.begin(each.time)
+                try:
+                    self.begin(each.time)
+                except OSError as error:
+                    raise InputError(f"cannot record in {self._target}: {error.strerror}") from None
             self._newest = each.time
             self._add(each)
 

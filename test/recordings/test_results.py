@@ -1,4 +1,9 @@
 import csv
+import errno
+import json
+import resource
+import wave
+from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
@@ -6,8 +11,9 @@ import pytest
 import soundfile
 
 from av_tracking.model.readings import AudioBlock
-from av_tracking.model.tracks import ActiveVoice, Identity, Track, TrackSet, Voice
+from av_tracking.model.tracks import ActiveVoice, Identity, NoiseSource, Track, TrackSet, Voice
 from av_tracking.recordings.results.staging import staged_folder
+from av_tracking.recordings.results.wav import SparseWav
 from av_tracking.recordings.results.writer import ResultWriter
 
 START, RATE = 1000.0, 16_000
@@ -70,6 +76,133 @@ def test_a_mended_swap_changes_tracks_without_a_click(tmp_path):
     assert heard(tmp_path / "speaker_2.wav", 4, 6) == [2, 1]
     samples = soundfile.read(tmp_path / "speaker_1.wav")[0]
     assert np.abs(np.diff(samples[4 * RATE : 6 * RATE])).max() < 0.001
+
+
+def converse(writer, label, start, seconds, loud=(), flagged=(), others=()):
+    """A person who is in view, over faint noise. They talk in the ``loud`` seconds.
+
+    The tracker notices in the ``flagged`` ones. The ``others`` stand by, and get 30 dB less.
+    """
+    rng = np.random.default_rng(label)
+    for step in range(4 * seconds):
+        time, second = START + start + step / 4, step // 4
+        tracks = [
+            Track(n, np.ones(3), np.zeros(3), np.eye(6), 1, n == label and second in flagged, 0)
+            for n in (label, *others)
+        ]
+        writer.add(AudioBlock("array", time, RATE, np.zeros((RATE // 4, 0))))
+        writer.add(TrackSet(time, "room", tuple(tracks)))
+        speech = 0.1 * (second in loud) * rng.normal(size=RATE // 4)
+        for n in (label, *others):
+            samples = speech * (1 if n == label else 0.03) + 3e-4 * rng.normal(size=RATE // 4)
+            writer.add(Voice(n, time, RATE, samples))
+
+
+def seconds_kept(path):
+    samples = soundfile.read(path)[0]
+    return np.flatnonzero(samples.reshape(-1, RATE).std(axis=1)).tolist()
+
+
+def finish(writer, **options):
+    return writer.finish([], {}, [], {}, {}, **options)
+
+
+def test_speech_is_kept_with_margins_even_if_unmarked_and_leakage_is_not(tmp_path):
+    writer = ResultWriter(tmp_path, "room", START)
+    converse(writer, 1, 0, 50, loud=[15, 30], flagged=[15, 45], others=[2])
+    finish(writer)
+    kept = [*range(3), *range(12, 19), *range(27, 34), *range(42, 49)]
+    assert seconds_kept(tmp_path / "speaker_1.wav") == kept
+    assert seconds_kept(tmp_path / "speaker_2.wav") == [0, 1, 2]
+
+
+def test_a_day_of_visitors_takes_the_room_of_their_speech(tmp_path):
+    writer = ResultWriter(tmp_path, "room", START)
+    for label in range(1, 21):
+        converse(writer, label, 4320 * label - 2, 2, loud=[0, 1], flagged=[0, 1])
+    writer.add(Identity(1, 1, START))
+    writer.add(Identity(20, 1, START))
+    assert len(finish(writer)["people"]) == 19
+    assert sum(512 * path.stat().st_blocks for path in tmp_path.iterdir()) < 2 * (20 * 2 * 2 * RATE)
+    with wave.open(str(tmp_path / "speaker_1.wav")) as file:
+        assert file.getnframes() == 86_400 * RATE
+    last = soundfile.read(tmp_path / "speaker_1.wav", start=-2 * RATE)[0]
+    assert last.std() == pytest.approx(0.1, rel=0.05)
+
+
+def test_a_voice_past_four_gibibytes_becomes_rf64(tmp_path):
+    SparseWav(tmp_path / "a.wav", RATE).write(2**31, np.array([0.5, -2]))
+    assert soundfile.info(tmp_path / "a.wav").format == "RF64"
+    assert soundfile.read(tmp_path / "a.wav", start=2**31 - 1)[0].tolist() == [0, 0.5, -1]
+
+
+@contextmanager
+def files_limited_to(size):
+    before = resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (size, before[1]))
+    try:
+        yield
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, before)
+
+
+def times(path):
+    with path.open() as file:
+        return [float(row["t"]) for row in csv.DictReader(file) if row["sigma_z"] == "1.0000"]
+
+
+def test_recording_goes_on_after_a_time_in_which_nothing_could_be_written(tmp_path):
+    writer = ResultWriter(tmp_path, "room", START)
+    converse(writer, 1, 0, 2, flagged=[0, 1])
+    with files_limited_to((tmp_path / "journal/tracks.csv").stat().st_size + 30):
+        converse(writer, 1, 2, 2, flagged=[0, 1])
+    converse(writer, 1, 4, 2, flagged=[0, 1])
+    summary = finish(writer)
+    assert times(tmp_path / "tracks.csv") == [*np.arange(0, 2, 0.25), *np.arange(4, 6, 0.25)]
+    assert seconds_kept(tmp_path / "speaker_1.wav") == [0, 1, 4, 5]
+    assert summary["drops"]["results"]["unwritten pieces of voices"] == 8
+
+
+def test_with_no_room_to_mix_voices_they_are_kept_by_track(tmp_path):
+    writer = ResultWriter(tmp_path, "room", START)
+    for label, start in ((5, 0), (6, 2)):
+        converse(writer, label, start, 2, flagged=[0, 1])
+        writer.add(Identity(label, 1, START))
+    with files_limited_to(10_000):
+        finish(writer)
+    summary = json.loads((tmp_path / "summary.json").read_text())
+    assert [seconds_kept(tmp_path / each["voice"]) for each in summary["people"]] == [
+        [0, 1],
+        [2, 3],
+    ]
+    assert len(times(tmp_path / "tracks.csv")) == 16
+    assert (tmp_path / "identities.csv").read_text().endswith("5,1,0.0000\n6,1,0.0000\n")
+    assert "ids are tracks" in summary["warnings"][0]
+
+
+def test_a_report_that_fails_costs_nothing_else(tmp_path):
+    def report():
+        (tmp_path / "report.html").write_text("<html")
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    writer = ResultWriter(tmp_path, "room", START)
+    converse(writer, 1, 0, 2)
+    finish(writer, report=report)
+    assert {path.stem for path in tmp_path.iterdir()} == {"tracks", "speaker_1", "summary"}
+    assert "report.html (No space" in (tmp_path / "summary.json").read_text()
+
+
+def test_noises_are_summed_by_direction_whatever_their_range(tmp_path):
+    writer = ResultWriter(tmp_path, "room", START)
+    for step in range(1, 101):
+        fan = NoiseSource(np.array([0, 1 + 2 * (step % 2), 0]), np.eye(3), "noise")
+        television = NoiseSource(np.array([-2, 0, 0]), np.eye(3), "voice")
+        noises = (fan, television) if step > 60 else (fan,)
+        writer.add(TrackSet(START + step / 10, "room", (), noises))
+    assert finish(writer)["noises"] == [
+        {"position": [0, 2, 0], "azimuth": 90, "kind": "noise", "seconds": 10},
+        {"position": [-2, 0, 0], "azimuth": 180, "kind": "voice", "seconds": 4},
+    ]
 
 
 def contents(folder):

@@ -1,19 +1,19 @@
 """Tracks' voices, kept on disk as they come and mixed into one WAV a person at the end."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
-import soundfile
 import soxr
 
 from av_tracking.model.geometry import Array
 from av_tracking.model.tracks import Voice
+from av_tracking.recordings.results.wav import SparseWav
 
 _FADE = 0.02  # seconds over which a person passes from one track to another
-_BLOCK = 10.0  # seconds mixed at a time
-_LARGEST_WAV = 2**31 - 2**10  # 16-bit samples
+_BLOCK = 10  # seconds mixed at a time
 
 
 @dataclass
@@ -25,58 +25,74 @@ class Turn:
     end: float
 
 
+def voice_name(number: int) -> str:
+    return f"speaker_{number}.wav"
+
+
 class VoiceSpool:
-    """A file of float32 samples for each track, in ``folder``."""
+    """A WAV for each track in ``folder``. They, and turns, count time from ``start``."""
 
-    def __init__(self, folder: Path) -> None:
-        self._folder = folder
-        self._spans: dict[int, tuple[float, float]] = {}
-        self._rate = 0
-
-    def __contains__(self, label: int) -> bool:
-        return label in self._spans
+    def __init__(self, folder: Path, start: float) -> None:
+        self._folder, self._start = folder, start
+        self.files: dict[int, SparseWav] = {}
+        self._spans: dict[int, list[list[float]]] = {}  # the starts and ends of what each holds
 
     def add(self, voice: Voice) -> None:
-        first, last = self._spans.get(voice.label, (voice.time, voice.end))
-        if voice.time < first:
-            return
-        self._spans[voice.label], self._rate = (first, max(last, voice.end)), voice.rate
-        path = self._path(voice.label)
-        with path.open("r+b" if path.exists() else "wb") as file:
-            file.seek(4 * round((voice.time - first) * voice.rate))
-            file.write(voice.samples.astype(np.float32).tobytes())
+        position = round((voice.time - self._start) * voice.rate)
+        samples = voice.samples[max(-position, 0) :]
+        if voice.label not in self.files:
+            self.files[voice.label] = SparseWav(self._folder / voice_name(voice.label), voice.rate)
+        if len(samples):
+            self.files[voice.label].write(max(position, 0), samples)
+            spans = self._spans.setdefault(voice.label, [])
+            _extend(spans, voice.time - self._start, voice.end - self._start)
 
-    def write(self, path: Path, turns: Sequence[Turn], start: float, end: float, rate: int) -> None:
-        """Mix ``turns`` into a 16-bit WAV at ``rate`` that runs from ``start`` to ``end``."""
-        remaining = max(round((end - start) * rate), 0)
-        resampler = soxr.ResampleStream(self._rate, rate, 1) if rate != self._rate else None
-        container = "WAV" if remaining < _LARGEST_WAV else "RF64"
-        with soundfile.SoundFile(bytes(path), "w", rate, 1, "PCM_16", format=container) as file:
-            position, count = 0, round(_BLOCK * self._rate)
-            while remaining:
-                samples = self._mix(turns, start, position, count)
-                samples = resampler.resample_chunk(samples) if resampler else samples
-                file.write(np.clip(samples[:remaining], -1, 1))
-                remaining, position = max(remaining - len(samples), 0), position + count
+    def whole(self, turns: Sequence[Turn], rate: int) -> SparseWav | None:
+        """The track's file that already is the mix of ``turns`` at ``rate``, if there is one."""
+        file = self.files.get(turns[0].label)
+        entire = (turns[0].start, turns[0].end) == (-math.inf, math.inf)
+        return file if file and entire and len(turns) == 1 and file.rate == rate else None
 
-    def _path(self, label: int) -> Path:
-        return self._folder / f"{label}.f32"
+    def mix(self, turns: Sequence[Turn], into: SparseWav) -> None:
+        """Only the seconds that hold sound are read and written."""
+        turns = [turn for turn in turns if turn.label in self._spans]
+        for first, last in self._seconds(turns):
+            rate = self.files[turns[0].label].rate
+            resampler = soxr.ResampleStream(rate, into.rate, 1) if rate != into.rate else None
+            position = first * into.rate
+            for second in range(first, last, _BLOCK):
+                samples = self._block(turns, second, min(second + _BLOCK, last), rate)
+                if resampler:
+                    samples = resampler.resample_chunk(samples, last=second + _BLOCK >= last)
+                into.write(position, samples)
+                position += len(samples)
 
-    def _mix(self, turns: Sequence[Turn], origin: float, position: int, count: int) -> Array:
-        mixed = np.zeros(count, np.float32)
-        times = origin + (position + np.arange(count)) / self._rate
+    def _seconds(self, turns: Sequence[Turn]) -> Iterator[tuple[int, int]]:
+        """Spans of whole seconds, since those begin on a sample at every rate."""
+        heard = (
+            (max(start, turn.start) - _FADE, min(end, turn.end) + _FADE)
+            for turn in turns
+            for start, end in self._spans[turn.label]
+        )
+        spans: list[list[float]] = []
+        for start, end in sorted(span for span in heard if span[0] < span[1]):
+            _extend(spans, max(math.floor(start), 0), math.ceil(end))
+        return ((int(start), int(end)) for start, end in spans)
+
+    def _block(self, turns: Sequence[Turn], start: int, end: int, rate: int) -> Array:
+        times = np.arange(start * rate, end * rate) / rate
+        mixed = np.zeros(len(times), np.float32)
         for turn in turns:
-            first, last = self._spans.get(turn.label, (np.inf, -np.inf))
-            if (
-                max(first, turn.start - _FADE) < times[-1]
-                and min(last, turn.end + _FADE) > times[0]
-            ):
-                offset = position - round((first - origin) * self._rate)
-                skip = max(-offset, 0)
-                samples = np.fromfile(
-                    self._path(turn.label), np.float32, count - skip, offset=4 * max(offset, 0)
-                )
-                place = slice(skip, skip + len(samples))
-                inside = np.minimum(times[place] - turn.start, turn.end - times[place])
-                mixed[place] += samples * np.clip(0.5 + inside / _FADE, 0, 1)
+            if turn.start - _FADE < end and turn.end + _FADE > start:
+                inside = np.minimum(times - turn.start, turn.end - times)
+                samples = self.files[turn.label].read(start * rate, len(times))
+                mixed += samples * np.clip(0.5 + inside / _FADE, 0, 1)
         return mixed
+
+
+def _extend(spans: list[list[float]], start: float, end: float) -> None:
+    """Add a span, as part of the last one if they meet."""
+    if spans and spans[-1][0] <= start <= spans[-1][1] + _FADE:
+        spans[-1][1] = max(spans[-1][1], end)
+    else:
+        spans.append([start, end])

@@ -1,16 +1,16 @@
 """A run's tracks.csv, WAVs and summary.json, written in bounded memory.
 
-Who a track is may be revised until the run ends, so rows and voices wait on disk until then.
+Who a track is may be revised until the run ends, so until then everything goes into a journal, by
+track. Should the files by person not fit on the disk, the journal's take their place.
 """
 
 import csv
 import json
-import math
 import platform
 import shutil
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
-from itertools import groupby
+from collections import deque
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Any
 
@@ -20,20 +20,25 @@ import scipy
 from av_tracking import __version__
 from av_tracking.model.errors import InputError
 from av_tracking.model.geometry import spherical
+from av_tracking.model.health import Health
 from av_tracking.model.readings import AudioBlock
-from av_tracking.model.tracks import Identity, TrackSet, Voice
+from av_tracking.model.tracks import Identity, Track, TrackSet, Voice
+from av_tracking.recordings.results.gate import SpeechGate
 from av_tracking.recordings.results.identities import IdentityLedger
-from av_tracking.recordings.results.voices import Turn, VoiceSpool
+from av_tracking.recordings.results.journal import Journal
+from av_tracking.recordings.results.noises import NoiseMap
+from av_tracking.recordings.results.people import LONGEST_STEP, Census, Person
+from av_tracking.recordings.results.voices import voice_name
+from av_tracking.recordings.results.wav import SparseWav
 
 FORMAT = 1
-FILES = ("tracks.csv", "speaker_[0-9]*.wav", "summary.json", "report.html", "evaluation.json")
+TRACKS, IDENTITIES, SUMMARY, REPORT = "tracks.csv", "identities.csv", "summary.json", "report.html"
+FILES = (TRACKS, SUMMARY, REPORT, "speaker_[0-9]*.wav", "evaluation.json")
 COLUMNS = (
     *("t", "id", "x", "y", "z", "track", "vx", "vy", "vz", "azimuth", "elevation"),
     *("existence", "speaking", "sigma_x", "sigma_y", "sigma_z"),
 )
-_LONGEST_STEP = 0.5  # seconds between rows, past which the time between them is not counted
-
-Row = dict[str, str]
+WRITER = "results"  # under which the summary's drops count what could not be written
 
 
 def spare_inputs(inputs: Sequence[Path], folder: Path) -> None:
@@ -44,27 +49,22 @@ def spare_inputs(inputs: Sequence[Path], folder: Path) -> None:
             raise InputError(f"the results would replace the input {path}; choose another --out")
 
 
-@dataclass
-class _Person:
-    id: int
-    first_seen: float
-    last_seen: float
-    speaking_seconds: float = 0.0
-    turns: list[Turn] = field(default_factory=list)
-
-
 class ResultWriter:
-    """Takes a run's outputs into the empty ``folder``. Times are written from ``start``."""
+    """Takes a run's outputs into the empty ``folder``. Times are written from ``start``.
 
-    def __init__(self, folder: Path, frame: str, start: float) -> None:
+    A ``journal`` folder on the same disk, but outside ``folder``, outlives a run that is killed.
+    """
+
+    def __init__(self, folder: Path, frame: str, start: float, journal: Path | None = None) -> None:
+        self.health = Health()
         self._folder, self._frame, self._start = folder, frame, start
-        self._scratch = folder / "spool"
-        self._scratch.mkdir()
-        self._rows = (self._scratch / "rows.csv").open("w+", newline="")
-        self._voices = VoiceSpool(self._scratch)
+        self._journal = Journal(journal or folder / "journal", start, self.health)
+        self._journal.append(TRACKS, COLUMNS, [])
+        with suppress(OSError):
+            _write_json(self._journal.folder / SUMMARY, self._heading())
+        self._gate = SpeechGate()
         self._identities = IdentityLedger()
-        self._first_rows: dict[int, float] = {}
-        self._last_rows: dict[int, float] = {}
+        self._noises = NoiseMap()
         self._end = self._audio_end = start
         self._rate = 0
 
@@ -77,10 +77,12 @@ class ResultWriter:
             self._add_tracks(item)
         elif isinstance(item, Identity):
             self._identities.add(item)
+            row = item.label, item.person, f"{item.since - self._start:.4f}"
+            self._journal.append(IDENTITIES, ("track", "person", "since"), [row])
         elif isinstance(item, AudioBlock):
             self._rate, self._audio_end = item.rate, max(self._audio_end, item.end)
         elif type(item) is Voice:
-            self._voices.add(item)
+            self._journal.add_voices(self._gate.process(item))
 
     def finish(
         self,
@@ -89,94 +91,138 @@ class ResultWriter:
         warnings: Sequence[str],
         drops: Mapping[str, Mapping[str, int]],
         cpu_seconds: Mapping[str, float],
+        report: Callable[[], None] = lambda: None,
     ) -> dict[str, Any]:
-        """Write the files and return the summary. The mappings are by node."""
-        people = [self._describe(person) for person in self._write_tracks()]
-        shutil.rmtree(self._scratch)
+        """Write the files and return the summary. The mappings are by node.
+
+        ``report`` makes report.html from the other files. No write that fails costs another file.
+        """
+        self._journal.release_reserve()
+        try:
+            people = self._write_by_person()
+        except OSError as error:
+            self._missed("the files by person", error, f"ids are tracks, which {IDENTITIES} joins")
+            people = self._keep_by_track()
+        shutil.rmtree(self._journal.folder, ignore_errors=True)
+        body = self._heading() | {
+            "inputs": list(inputs),
+            "duration": round(max(self._end, self._audio_end) - self._start, 4),
+            "people": [self._describe(person) for person in people],
+            "noises": self._noises.describe(),
+            "settings": settings,
+            "cpu_seconds": {node: round(seconds, 4) for node, seconds in cpu_seconds.items()},
+        }
+
+        def summary() -> dict[str, Any]:
+            counts = {**drops, WRITER: self.health.drops}
+            return body | {
+                "warnings": list(dict.fromkeys([*warnings, *self.health.warnings])),
+                "drops": {node: dict(each) for node, each in counts.items() if each},
+            }
+
+        def write_summary() -> None:
+            _write_json(self._folder / SUMMARY, summary())
+
+        if self._attempt(SUMMARY, write_summary) and not self._attempt(REPORT, report):
+            self._attempt(SUMMARY, write_summary)  # with the warning
+        return summary()
+
+    def _heading(self) -> dict[str, Any]:
         versions = {"av_tracking": __version__, "python": platform.python_version()}
-        summary = {
+        return {
             "format": FORMAT,
             "versions": versions | {"numpy": np.__version__, "scipy": scipy.__version__},
             "frame": self._frame,
-            "inputs": list(inputs),
             "start_time": self._start,
-            "duration": round(max(self._end, self._audio_end) - self._start, 4),
-            "people": people,
-            "settings": settings,
-            "warnings": list(dict.fromkeys(warnings)),
-            "drops": {node: dict(counts) for node, counts in drops.items() if counts},
-            "cpu_seconds": {node: round(seconds, 4) for node, seconds in cpu_seconds.items()},
         }
-        (self._folder / "summary.json").write_text(json.dumps(summary, indent=2) + "\n")
-        return summary
 
     def _add_tracks(self, tracks: TrackSet) -> None:
+        if tracks.noises and 0 < tracks.time - self._end < LONGEST_STEP:
+            self._noises.add(tracks.noises, tracks.time - self._end)
         self._frame, self._end = tracks.frame, max(self._end, tracks.time)
-        time = round(tracks.time - self._start, 4)
+        if tracks.tracks:
+            rows = [_row(tracks.time - self._start, track) for track in tracks.tracks]
+            self._journal.append(TRACKS, COLUMNS, rows)
         for track in tracks.tracks:
-            self._first_rows.setdefault(track.label, time)
-            self._last_rows[track.label] = time
-            angles = np.degrees(spherical(track.position)[:2])
-            sigmas = np.sqrt(np.maximum(track.covariance.diagonal()[:3], 0))
-            cells = [
-                *(f"{time:.4f}", "", *(f"{value:.4f}" for value in track.position)),
-                *(str(track.label), *(f"{value:.3f}" for value in (*track.velocity, *angles))),
-                *(f"{track.existence:.3f}", str(int(track.speaking))),
-                *(f"{value:.4f}" for value in sigmas),
-            ]
-            self._rows.write(",".join(cells) + "\n")
+            if track.speaking:
+                self._journal.add_voices(self._gate.speaks(track.label, tracks.time))
 
-    def _instants(self) -> Iterator[tuple[float, list[Row]]]:
-        self._rows.seek(0)
-        for time, rows in groupby(csv.DictReader(self._rows, COLUMNS), key=lambda row: row["t"]):
-            yield float(time), list(rows)
-
-    def _write_tracks(self) -> list[_Person]:
-        """Number the people; each gets one row an instant: a speaking track's, else the newest."""
-        people: dict[tuple[int, int], _Person] = {}
-        with self._rows, (self._folder / "tracks.csv").open("w", newline="") as file:
+    def _write_by_person(self) -> list[Person]:
+        """The journal stays whole until every write has succeeded."""
+        census, spool = Census(self._identities, self._start), self._journal.voices
+        with (self._folder / TRACKS).open("w", newline="") as file:
             writer = csv.DictWriter(file, COLUMNS, lineterminator="\n")
             writer.writeheader()
-            for time, rows in self._instants():
-                chosen = {}
-                for row in sorted(rows, key=lambda row: (row["speaking"], int(row["track"]))):
-                    label = int(row["track"])
-                    known = self._identities.person(label, self._start + time)
-                    chosen[known, 0 if known else label] = row
-                for key, row in sorted(chosen.items(), key=lambda pair: int(pair[1]["track"])):
-                    person = people.setdefault(key, _Person(len(people) + 1, time, time))
-                    self._follow(person, time, int(row["track"]), row["speaking"] == "1")
-                    writer.writerow(row | {"id": str(person.id)})
-        return list(people.values())
+            writer.writerows(census.number(self._journal.rows(TRACKS)))
+        moves = {}
+        for person in census.people:
+            if self._rate and any(label in spool.files for label in person.labels):
+                path = self._folder / voice_name(person.id)
+                if (wav := spool.whole(person.turns, self._rate)) is None:
+                    spool.mix(person.turns, wav := SparseWav(path, self._rate))
+                self._fit(wav)
+                moves[wav.path] = path
+        with ExitStack() as undo:  # even a new name can need room
+            for source, target in moves.items():
+                undo.callback(source.rename(target).rename, source)
+            undo.pop_all()
+        return census.people
 
-    def _follow(self, person: _Person, time: float, label: int, speaking: bool) -> None:
-        """Extend the person's turns; one that opens or closes a track takes its whole voice."""
-        step, now = time - person.last_seen, self._start + time
-        joined = bool(person.turns) and 0 < step < _LONGEST_STEP
-        if joined and speaking:
-            person.speaking_seconds += step
-        if not joined or person.turns[-1].label != label:
-            if joined:
-                person.turns[-1].end = now
-            person.turns.append(
-                Turn(label, -math.inf if time == self._first_rows[label] else now, now)
-            )
-        person.turns[-1].end = math.inf if time == self._last_rows[label] else now
-        person.last_seen = time
+    def _keep_by_track(self) -> list[Person]:
+        """Move the journal's files into the folder, which takes no room."""
+        for path in list(self._folder.iterdir()):
+            if path.is_file():
+                path.unlink()
+        census = Census(None, self._start)
+        deque(census.number(self._journal.rows(TRACKS)), maxlen=0)
+        wavs = self._journal.voices.files.values()
+        for wav in wavs if self._rate else ():
+            with suppress(OSError):
+                self._fit(wav)
+        for path in (*self._journal.folder.glob("*.csv"), *(wav.path for wav in wavs)):
+            with suppress(FileNotFoundError):
+                path.rename(self._folder / path.name)
+        return census.people
 
-    def _describe(self, person: _Person) -> dict[str, Any]:
-        """The person's entry in the summary; writes their voice, if they have one."""
-        labels = sorted({turn.label for turn in person.turns})
-        name = None
-        if self._rate and any(label in self._voices for label in labels):
-            name = f"speaker_{person.id}.wav"
-            path = self._folder / name
-            self._voices.write(path, person.turns, self._start, self._audio_end, self._rate)
+    def _fit(self, wav: SparseWav) -> None:
+        wav.resize(round((self._audio_end - self._start) * wav.rate))
+
+    def _describe(self, person: Person) -> dict[str, Any]:
+        voice = self._folder / voice_name(person.id)
         return {
             "id": person.id,
-            "tracks": labels,
+            "tracks": person.labels,
             "first_seen": person.first_seen,
             "last_seen": person.last_seen,
             "speaking_seconds": round(person.speaking_seconds, 2),
-            "voice": name,
+            "voice": voice.name if voice.exists() else None,
         }
+
+    def _attempt(self, name: str, write: Callable[[], None]) -> bool:
+        try:
+            write()
+        except OSError as error:
+            (self._folder / name).unlink(missing_ok=True)
+            self._missed(name, error, "it is left out")
+            return False
+        return True
+
+    def _missed(self, what: str, error: OSError, consequence: str) -> None:
+        self.health.warn(f"cannot write {what} ({error.strerror}), so {consequence}")
+        self.health.drop("unwritten files")
+
+
+def _row(time: float, track: Track) -> list[str]:
+    """With the track's label as its id."""
+    angles = np.degrees(spherical(track.position)[:2])
+    sigmas = np.sqrt(np.maximum(track.covariance.diagonal()[:3], 0))
+    return [
+        *(f"{time:.4f}", str(track.label), *(f"{value:.4f}" for value in track.position)),
+        *(str(track.label), *(f"{value:.3f}" for value in (*track.velocity, *angles))),
+        *(f"{track.existence:.3f}", str(int(track.speaking))),
+        *(f"{value:.4f}" for value in sigmas),
+    ]
+
+
+def _write_json(path: Path, content: Mapping[str, Any]) -> None:
+    path.write_text(json.dumps(content, indent=2) + "\n")

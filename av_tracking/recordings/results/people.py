@@ -1,0 +1,79 @@
+"""From tracks to the numbered people of the results, with hindsight."""
+
+import math
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
+from itertools import groupby
+
+from av_tracking.recordings.results.identities import IdentityLedger
+from av_tracking.recordings.results.journal import Row
+from av_tracking.recordings.results.voices import Turn
+
+LONGEST_STEP = 0.5  # seconds between rows, past which the time between them is not counted
+
+
+@dataclass
+class Person:
+    id: int
+    first_seen: float
+    last_seen: float
+    speaking_seconds: float = 0.0
+    turns: list[Turn] = field(default_factory=list)
+
+    @property
+    def labels(self) -> list[int]:
+        return sorted({turn.label for turn in self.turns})
+
+
+class Census:
+    """Numbers people in order of appearance. Without ``identities``, each id is a track's label.
+
+    Rows count time from ``start``, and identities on the sensors' clock.
+    """
+
+    def __init__(self, identities: IdentityLedger | None, start: float) -> None:
+        self._identities, self._start = identities, start
+        self._people: dict[tuple[int, int], Person] = {}
+
+    @property
+    def people(self) -> list[Person]:
+        return list(self._people.values())
+
+    def number(self, rows: Iterable[Row]) -> Iterator[Row]:
+        """One row an instant for each person: a speaking track's, else the newest's."""
+        first_rows, last_rows = dict[int, float](), dict[int, float]()
+        for text, instant in groupby(rows, key=lambda row: row["t"]):
+            time, chosen = float(text), {}
+            for row in sorted(instant, key=lambda row: (row["speaking"], int(row["track"]))):
+                label = int(row["track"])
+                first_rows.setdefault(label, time)
+                last_rows[label] = time
+                chosen[self._key(label, time)] = label, row
+            for key, (label, row) in sorted(chosen.items(), key=lambda pair: pair[1][0]):
+                number = len(self._people) + 1 if self._identities else label
+                person = self._people.setdefault(key, Person(number, time, time))
+                _follow(person, time, label, row["speaking"] == "1")
+                yield row | {"id": str(person.id)}
+        # A turn that opens or closes a track takes the voice before or after it too.
+        for person in self.people:
+            handovers = {turn.start for turn in person.turns[1:]}
+            for turn in person.turns:
+                if turn.end == last_rows[turn.label] and turn.end not in handovers:
+                    turn.end = math.inf
+                if turn.start == first_rows[turn.label]:
+                    turn.start = -math.inf
+
+    def _key(self, label: int, time: float) -> tuple[int, int]:
+        known = self._identities.person(label, self._start + time) if self._identities else 0
+        return known, 0 if known else label
+
+
+def _follow(person: Person, time: float, label: int, speaking: bool) -> None:
+    step = time - person.last_seen
+    joined = bool(person.turns) and 0 < step < LONGEST_STEP
+    if joined:
+        person.speaking_seconds += step * speaking
+        person.turns[-1].end = time
+    if not joined or person.turns[-1].label != label:
+        person.turns.append(Turn(label, time, time))
+    person.last_seen = time
