@@ -14,7 +14,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "inputs",
         nargs="+",
         metavar="INPUT",
-        help="a bag, SENSOR=FILE, or a file that only one sensor can take",
+        help="a bag, SENSOR=FILE, or a file that only one sensor can take; "
+        "several mono files are an array's channels",
     )
     common.add_settings_arguments(parser)
     parser.add_argument("--out", required=True, type=Path, metavar="DIR", help="for the results")

@@ -9,7 +9,7 @@ from pathlib import Path
 from av_tracking.model.errors import InputError, unknown
 from av_tracking.model.health import Health
 from av_tracking.model.readings import CameraInfo, arrival
-from av_tracking.model.rig import Rig
+from av_tracking.model.rig import Loudspeaker, MicrophoneArray, Rig, Sensor
 from av_tracking.model.scans import Scan
 from av_tracking.model.transforms import Transform
 from av_tracking.recordings.bags.reader import Bag, is_bag
@@ -21,6 +21,7 @@ from av_tracking.recordings.bags.source import (
     recorded_sensors,
 )
 from av_tracking.recordings.files import sensor_file
+from av_tracking.recordings.guesses import InputHealth
 from av_tracking.recordings.text import require_file
 
 _OTHER_CLOCK = 86_400.0  # seconds outside the recording, from which a time is on another clock
@@ -49,25 +50,45 @@ class Recording:
 def open_inputs(inputs: Sequence[str], rig: Rig) -> Iterator[Recording]:
     """Each input is a bag, ``SENSOR=FILE``, or a file that only one sensor can take.
 
+    Several audio files for one sensor are its channels, in their order.
     Plain files start when the first bag does, or with no bag at time 0.
     """
-    health = Health()
+    health = InputHealth()
     bag_paths, sensor_files = _sort(inputs, rig)
-    with ExitStack() as stack:
+    with ExitStack() as stack, health.admitting_guesses():
         bags = [stack.enter_context(Bag(path, health)) for path in bag_paths]
         sources, in_bags = _open_bags(bags, rig, set(sensor_files), health)
         start = min((source.start for source in sources), default=0.0)
         ends = [s.start + b.end - b.start for s, b in zip(sources, bags, strict=True)]
         streams: list[Iterable[tuple[float, Item]]] = [*sources]
-        for name, path in sensor_files.items():
-            file = sensor_file.open_file(path, rig.sensors[name], start, health)
+        for name, paths in sensor_files.items():
+            file = sensor_file.open_files(paths, rig.sensors[name], start, health)
             ends.append(start + file.duration)
             streams.append((arrival(reading), reading) for reading in file.readings)
-        present = {n: s for n, s in rig.sensors.items() if n in sensor_files or n in in_bags}
+        present = {
+            name: _as_recorded(sensor, len(sensor_files.get(name, ())))
+            for name, sensor in rig.sensors.items()
+            if name in sensor_files or name in in_bags
+        }
+        if all(isinstance(sensor, Loudspeaker) for sensor in present.values()):
+            contents = f": {_contents(bags)}" if bags else "; give the array's recording too"
+            if not present:
+                raise InputError(f"no topic suits any sensor of the rig{contents}")
+            raise InputError(f"only a loudspeaker has input{contents}")
         rig, duration = replace(rig, sensors=present), max(ends) - start
         checked = (_on_one_clock(stream, rig, start, duration, health) for stream in streams)
         items = (item for _, item in merge(*checked, key=lambda pair: pair[0]))
-        yield Recording(rig, start, duration, items, health, list(sensor_files.values()))
+        files = [path for paths in sensor_files.values() for path in paths]
+        yield Recording(rig, start, duration, items, health, files)
+
+
+def _as_recorded(sensor: Sensor, files: int) -> Sensor:
+    """With just a file for each microphone, the device's other channels are not there."""
+    if not isinstance(sensor, MicrophoneArray) or not 1 < files == len(sensor.microphones):
+        return sensor
+    if max(sensor.channels or [0]) >= files:
+        sensor = replace(sensor, channels=None)
+    return replace(sensor, playback_channels=(), channel_count=files)
 
 
 def _on_one_clock(
@@ -94,8 +115,8 @@ def _on_one_clock(
         yield time, item
 
 
-def _sort(inputs: Sequence[str], rig: Rig) -> tuple[list[Path], dict[str, Path]]:
-    bags, bare, named = list[Path](), list[Path](), dict[str, Path]()
+def _sort(inputs: Sequence[str], rig: Rig) -> tuple[list[Path], dict[str, list[Path]]]:
+    bags, bare, named = list[Path](), list[Path](), dict[str, list[Path]]()
     for text in inputs:
         known = (name for name in rig.sensors if text.startswith(f"{name}="))
         name = max(known, key=len, default=text.partition("=")[0])  # a name may hold a = itself
@@ -104,22 +125,25 @@ def _sort(inputs: Sequence[str], rig: Rig) -> tuple[list[Path], dict[str, Path]]
             (bags if is_bag(Path(text)) else bare).append(Path(text))
         elif name not in rig.sensors:
             raise unknown("sensor", name, rig.sensors)
-        elif name in named:
-            raise InputError(f"{rig.sensors[name]} is given two files; give it one")
         elif not file:
             raise InputError(f"{text} names no file; write {name}=FILE, with no spaces")
         elif is_bag(path := Path(file).expanduser()):
             raise InputError(f"give the bag {file} without '{name}='; the rig names its topics")
         else:
-            named[name] = path
+            named.setdefault(name, []).append(path)
+    shared = set[str]()  # arrays with bare audio, of which more files are more channels
     for path in bare:
-        named[_only_taker(path, rig, named)] = path
+        is_audio = path.suffix.lower() in sensor_file.AUDIO
+        name = _only_taker(path, rig, named.keys() - (shared if is_audio else set()))
+        named.setdefault(name, []).append(path)
+        shared |= {name} if is_audio else set()
     return bags, named
 
 
 def _only_taker(path: Path, rig: Rig, taken: Iterable[str]) -> str:
     require_file(path)
     free = [sensor for name, sensor in rig.sensors.items() if name not in taken]
+    free = [sensor for sensor in free if not isinstance(sensor, Loudspeaker)]
     takers = [sensor.name for sensor in free if sensor_file.fits(path, sensor)]
     if len(free) == 1:
         return free[0].name  # if the file does not suit it, its reader says why
@@ -130,7 +154,7 @@ def _only_taker(path: Path, rig: Rig, taken: Iterable[str]) -> str:
 
 
 def _open_bags(
-    bags: Sequence[Bag], rig: Rig, with_files: set[str], health: Health
+    bags: Sequence[Bag], rig: Rig, with_files: set[str], health: InputHealth
 ) -> tuple[list[BagSource], set[str]]:
     """A source for each bag, and the names of the sensors that are in any."""
     wanted = [sensor for name, sensor in rig.sensors.items() if name not in with_files]
@@ -141,12 +165,15 @@ def _open_bags(
         by_topic = {topic: rig.sensors[name] for name, topic in assigned.items()}
         sources.append(BagSource(bag, by_topic, sorted(measured), health))
         found |= assigned.keys() | measured
-    contents = "; ".join(f"{bag.path} has {list_topics(bag)}" for bag in bags)
     for sensor in wanted if bags else ():
         if sensor.name not in found:
-            if sensor.topic:
-                raise InputError(f"{sensor}: no topic {sensor.topic}; correct the rig: {contents}")
+            if sensor.topic and not isinstance(sensor, Loudspeaker):  # which may never have spoken
+                raise InputError(
+                    f"{sensor}: no topic {sensor.topic}; correct the rig: {_contents(bags)}"
+                )
             health.warn(f"{sensor} has no topic in the bag, and is left out")
-    if not found and not with_files:
-        raise InputError(f"no topic suits any sensor of the rig: {contents}")
     return sources, found
+
+
+def _contents(bags: Sequence[Bag]) -> str:
+    return "; ".join(f"{bag.path} has {list_topics(bag)}" for bag in bags)

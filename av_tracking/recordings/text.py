@@ -1,6 +1,7 @@
 """Text files as people save them: the one place that decodes them."""
 
 import codecs
+import re
 from pathlib import Path
 from typing import Any, TextIO
 
@@ -25,6 +26,11 @@ def require_file(path: Path) -> None:
         raise InputError(f"{path} {problem}; check the path")
 
 
+def natural_order(path: Path) -> list[str]:
+    """A key that sorts bag_2 before bag_10."""
+    return [part.zfill(12) for part in re.split(r"(\d+)", path.name)]
+
+
 def open_text(path: Path, errors: str = "strict") -> TextIO:
     """Open UTF-8, UTF-16 or UTF-32 text, with any line ends."""
     require_file(path)
@@ -37,15 +43,15 @@ def open_text(path: Path, errors: str = "strict") -> TextIO:
 
 
 def read_yaml(path: Path) -> dict[Any, Any]:
-    """A small YAML file that holds a mapping."""
+    """A small YAML file that holds a mapping. Only its comments may be in a legacy code page."""
     require_file(path)
     if (size := path.stat().st_size) > MAX_RIG_BYTES:
         raise InputError(f"{path} has {size} bytes, past the limit of {MAX_RIG_BYTES} for YAML")
     try:
-        with open_text(path) as file:
+        with open_text(path, errors="replace") as file:
             content = yaml.load(file.read().rstrip("\x1a"), _StrictLoader)
-    except UnicodeError:
-        raise InputError(f"{path} is not Unicode text; save it as UTF-8") from None
+    except UnicodeError as error:
+        raise InputError(f"{path} {error} is not Unicode text; save it as UTF-8") from None
     except yaml.MarkedYAMLError as error:
         where = f" line {error.problem_mark.line + 1}" if error.problem_mark else ""
         raise InputError(f"{path}{where}: {error.problem}; mend the YAML") from None
@@ -58,7 +64,15 @@ def read_yaml(path: Path) -> dict[Any, Any]:
 
 
 class _StrictLoader(yaml.SafeLoader):
-    """Refuses a key given twice, of which PyYAML would silently keep the last."""
+    """Refuses a key given twice, of which PyYAML would silently keep the last.
+
+    It also refuses a word that did not decode, since its code page cannot be known.
+    """
+
+    def construct_scalar(self, node: Any) -> Any:
+        if "\ufffd" in node.value:
+            raise UnicodeError(f"line {node.start_mark.line + 1}: {node.value!r:.60}")
+        return super().construct_scalar(node)
 
     def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict[Any, Any]:
         seen = set()

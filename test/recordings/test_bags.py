@@ -1,8 +1,11 @@
 import re
+import sqlite3
+from contextlib import closing
 from dataclasses import replace
 
 import numpy as np
 import pytest
+from backports import zstd
 from rosbags import rosbag1
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 
@@ -12,6 +15,7 @@ from av_tracking.model.geometry import Pose
 from av_tracking.model.readings import AudioBlock, Calibration, CameraInfo, Detections, PointCloud
 from av_tracking.model.scans import Kind, Modality, Scan
 from av_tracking.model.transforms import Mount, Transform
+from av_tracking.pipeline import process
 from av_tracking.recordings.bags.writer import BagWriter, make
 from av_tracking.recordings.inputs import open_inputs
 from av_tracking.recordings.rig_file import parse_rig
@@ -160,6 +164,66 @@ def test_a_file_that_is_no_bag_is_named(tmp_path, name):
     (tmp_path / name).write_bytes(bytes(range(256)) * 10)
     with pytest.raises(InputError, match="no bag that can be read"):
         read(tmp_path / name, array=ARRAY)
+
+
+@pytest.mark.parametrize("storage", ["mcap", "sqlite3"])
+@pytest.mark.parametrize(("kept", "least"), [(1, 40), (0.75, 10)])
+def test_a_compressed_file_needs_no_folder_and_no_end(tmp_path, storage, kept, least):
+    (file,) = write_robot(tmp_path / "bag", storage).glob("bag*")
+    packed = zstd.compress(file.read_bytes())
+    (copy := tmp_path / f"{file.name}.zstd").write_bytes(packed[: round(kept * len(packed))])
+    found = [block.samples for block in of_type(read(copy, array=ARRAY)[1], AudioBlock)]
+    np.testing.assert_array_equal(found, SAMPLES[: max(len(found), least)])
+
+
+def test_messages_may_be_compressed_one_by_one(tmp_path):
+    (file,) = write_robot(tmp_path / "bag", "sqlite3").glob("bag*")
+    with closing(sqlite3.connect(file)) as database, database:
+        database.create_function("pack", 1, zstd.compress)
+        database.execute("UPDATE messages SET data = pack(data)")
+    assert len(of_type(read(file, array=ARRAY)[1], AudioBlock)) == 40
+
+
+@pytest.mark.parametrize(
+    ("old", "new"),
+    [
+        ("offered_qos_profiles: ''", "offered_qos_profiles: '- history: 3'"),
+        ("RIHS01_", "RIHS01_0"),
+        ("message_count: 40", "message_count: 0"),
+        ("/robot/sound", "/renamed"),
+        ("bag.mcap", "moved.mcap"),
+    ],
+)
+def test_the_storage_counts_where_the_metadata_disagrees(tmp_path, old, new):
+    metadata = write_robot(tmp_path / "bag") / "metadata.yaml"
+    assert old in metadata.read_text()
+    metadata.write_text(metadata.read_text().replace(old, new))
+    assert len(of_type(read(metadata, array=ARRAY)[1], AudioBlock)) == 40
+
+
+def test_bare_audio_that_comes_too_fast_names_its_rate(tmp_path):
+    bag = write_ros1_audio(tmp_path / "a.bag", 2)
+    with pytest.raises(InputError, match="suggest 2 channels at 16000 Hz"):
+        read(bag, array=ARRAY | {"channel_count": 2, "sample_rate": 8000})
+    recording, _ = read(bag, array=ARRAY | {"channel_count": 2, "sample_rate": 20_000})
+    assert "2 channels at 16000 Hz" in recording.health.warnings[0]
+    assert not read(bag, array=ARRAY | {"channel_count": 2, "xyz": [0, 0, 0]})[0].health.warnings
+
+
+def test_an_error_that_follows_from_a_guess_admits_it(tmp_path):
+    rig = parse_rig({"frame": "odom", "sensors": {"array": ARRAY | {"sample_rate": 8000}}})
+    with pytest.raises(InputError, match=r"has 4 channels.*a guess.*2 channels at 16000 Hz"):
+        process([str(write_ros1_audio(tmp_path / "a.bag", 2))], rig, tmp_path / "out")
+
+
+@pytest.mark.parametrize("keys", [{}, {"topic": "/speech"}])
+def test_a_loudspeaker_that_never_spoke_is_left_out(tmp_path, keys):
+    bag, speaker = write_robot(tmp_path / "bag"), {"type": "loudspeaker", **keys}
+    recording, _ = read(bag, speaker=speaker, array=ARRAY)
+    assert list(recording.rig.sensors) == ["array"]
+    assert "loudspeaker 'speaker' has no topic" in recording.health.warnings[0]
+    with pytest.raises(InputError, match="only a loudspeaker"):
+        read(bag, speaker=speaker | {"topic": "/robot/sound"}, eye={"type": "camera"})
 
 
 def test_a_bare_file_goes_to_the_only_sensor_that_can_take_it(tmp_path):

@@ -6,9 +6,9 @@ import pytest
 import soundfile
 
 from av_tracking.model.errors import InputError
-from av_tracking.model.health import Health
 from av_tracking.model.rig import Camera, MicrophoneArray, Radar
-from av_tracking.recordings.files.sensor_file import open_file
+from av_tracking.recordings.files.sensor_file import open_files
+from av_tracking.recordings.guesses import InputHealth
 
 TABLE = "t,x,y,z,doppler\n0.0,1.5,-2.25,0,0.5\n0.0,3,4,5,0\n0.1,,,,\n0.2,1,1,1,1\n"
 SAVED = {
@@ -20,6 +20,7 @@ SAVED = {
     "header case": TABLE.upper().replace(",", " , ").encode(),
     "blank rows": TABLE.replace("\n", "\n\n,,,,\n").encode(),
     "title lines": ("Röntgen room, run 2\n\n" + TABLE).encode("cp1252"),
+    "units": TABLE.replace("r\n", "r\n[s],[m],metres,m,m/s\n").encode(),
     "bare empty scan": TABLE.replace("0.1,,,,", "0.1").encode(),
     "other columns": TABLE.replace("t,", "note,t,").replace("\n0", '\n"a, b",0').encode(),
 }
@@ -27,7 +28,9 @@ ARRAY = MicrophoneArray(name="array", microphones=np.eye(3), time_offset=0.5)
 
 
 def read(path, sensor=None, health=None):
-    return list(open_file(path, sensor or Radar(name="radar"), 0.0, health or Health()).readings)
+    return list(
+        open_files([path], sensor or Radar(name="radar"), 0.0, health or InputHealth()).readings
+    )
 
 
 @pytest.mark.parametrize("form", SAVED)
@@ -63,7 +66,7 @@ def test_a_bad_table_is_refused_with_its_line(tmp_path, text, complaint):
 
 def test_incomplete_rows_are_counted(tmp_path):
     (tmp_path / "radar.csv").write_text("t,x,y,z\n0,1,nan,3\n0,1,2,3\n0,1")
-    health = Health()
+    health = InputHealth()
     assert read(tmp_path / "radar.csv", health=health)[0].points.tolist() == [[1, 2, 3]]
     assert health.drops == {"incomplete rows": 2}
 
@@ -86,24 +89,24 @@ def test_audio_comes_in_seamless_blocks(tmp_path, subtype):
 
 @pytest.mark.parametrize("name", ["a.flac", "a.wav"])
 def test_cut_off_audio_gives_what_it_holds(tmp_path, name):
-    path, health = tmp_path / name, Health()
+    path, health = tmp_path / name, InputHealth()
     soundfile.write(path, np.random.default_rng(0).uniform(-1, 1, (64_000, 3)), 16_000)
     path.write_bytes(path.read_bytes()[: path.stat().st_size // 2])
     assert 1.5 < read(path, ARRAY, health)[-1].end - 0.5 <= 2
     assert "cut off" in health.warnings[0]
 
 
-def test_a_wav_whose_header_was_never_finished_is_not_called_empty(tmp_path):
-    path = tmp_path / "a.wav"
-    soundfile.write(path, np.full((16_000, 3), 0.1), 16_000)
-    whole = path.read_bytes()
-    path.write_bytes(whole[:40] + bytes(4) + whole[44:])
-    with pytest.raises(InputError, match="was not closed"):
-        read(path, ARRAY)
+def test_units_under_the_header_are_applied_or_refused(tmp_path):
+    (tmp_path / "a.csv").write_bytes("t,azimuth,elevation\nms,rad,°\n1500,1,90\n".encode("cp1252"))
+    (bearings,) = read(tmp_path / "a.csv", ARRAY)
+    np.testing.assert_allclose([bearings.time, *bearings.angles[0]], [2, 1, np.pi / 2])
+    (tmp_path / "a.csv").write_text("t,azimuth\nframe,deg\n1,90\n")
+    with pytest.raises(InputError, match=r"line 2: t 'frame'.*units s,"):
+        read(tmp_path / "a.csv", ARRAY)
 
 
 def test_floats_on_the_scale_of_integers_are_named(tmp_path):
-    health = Health()
+    health = InputHealth()
     soundfile.write(tmp_path / "a.wav", np.full((100, 3), 20_000.0), 16_000, "FLOAT")
     read(tmp_path / "a.wav", ARRAY, health)
     assert "scale floats" in health.warnings[0]
@@ -112,7 +115,7 @@ def test_floats_on_the_scale_of_integers_are_named(tmp_path):
 @pytest.mark.parametrize(("times", "warnings"), [((0, 100, 200), 1), ((0, 0.1, 200), 0)])
 def test_times_in_milliseconds_are_doubted(tmp_path, times, warnings):
     (tmp_path / "array.csv").write_text("t,azimuth\n" + "".join(f"{t},90\n" for t in times))
-    health = Health()
+    health = InputHealth()
     read(tmp_path / "array.csv", ARRAY, health)
     assert sum("is t in seconds?" in warning for warning in health.warnings) == warnings
 

@@ -127,3 +127,13 @@ def test_a_preset_names_its_playback_channel_unless_a_microphone_is_put_there():
 def test_a_wrong_head_or_playback_channel_is_named(keys, message):
     with pytest.raises(InputError, match=message):
         array_of(microphones=EARS, **keys)
+
+
+@pytest.mark.parametrize(("code_page", "word"), [("cp1252", "Größe…"), ("shift_jis", "表示")])
+def test_only_comments_may_be_in_a_legacy_code_page(tmp_path, code_page, word):
+    path, text = tmp_path / "rig.yaml", "frame: base  # {}\nsensors: {{{}: {{type: radar}}}}\n"
+    path.write_bytes(text.format(word, "radar").encode(code_page))
+    assert list(load_rig(path).sensors) == ["radar"]
+    path.write_bytes(text.format("", word).encode(code_page))
+    with pytest.raises(InputError, match=r"line 2.*save it as UTF-8"):
+        load_rig(path)

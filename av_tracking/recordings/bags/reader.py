@@ -2,27 +2,25 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Collection, Iterator
+from contextlib import ExitStack
 from dataclasses import dataclass
-from itertools import chain, islice
+from itertools import islice
 from pathlib import Path
 from typing import Any
-
-from rosbags import rosbag1, rosbag2
-from rosbags.interfaces import Connection, MessageDefinitionFormat
 
 from av_tracking.messages.typestores import known_types, recorded_types
 from av_tracking.model.errors import InputError
 from av_tracking.model.health import Health
-from av_tracking.recordings.bags.salvage import Channel, Record, salvage
+from av_tracking.recordings.bags.salvage import Channel
+from av_tracking.recordings.bags.storage import ROS1, ROS2, StorageFile, plain_name
+from av_tracking.recordings.text import natural_order, read_yaml
 
-_ROS1 = (".bag", ".active")
-_ROS2 = (".mcap", ".db3")
+_METADATA = "metadata.yaml"
 
 
 def is_bag(path: Path) -> bool:
-    return path.is_dir() or path.suffix in _ROS1 + _ROS2 or path.name == "metadata.yaml"
+    return path.is_dir() or plain_name(path).suffix in ROS1 + ROS2 or path.name == _METADATA
 
 
 @dataclass(frozen=True)
@@ -45,80 +43,65 @@ class BagMessage:
 
 
 class Bag:
-    """A bag's ``topics`` with their types, and its messages from ``start`` to ``end`` seconds."""
+    """A bag's ``topics`` with their types, and its messages from ``start`` to ``end`` seconds.
+
+    They are those of its storage files. Its metadata.yaml often disagrees, and only lists them.
+    """
 
     def __init__(self, path: Path, health: Health) -> None:
         if not path.exists():
             raise InputError(f"{path} does not exist; check the path")
-        self.path = path.parent if path.name == "metadata.yaml" else path
-        self.ros1 = self.path.is_file() and self.path.suffix in _ROS1
-        self._health = health
-        self._reader: rosbag1.Reader | rosbag2.Reader | None = None
-        try:
-            reader = rosbag1.Reader(self.path) if self.ros1 else rosbag2.Reader(self.path)
-            reader.open()
-        except Exception as error:  # a damaged file shows as whatever its parser raises
-            self._survey(" ".join(str(error).split()))
-        else:
-            self._reader = reader
-            self.topics = {c.topic: c.msgtype for c in reader.connections if c.msgcount}
-            self.start, self.end = reader.start_time / 1e9, reader.end_time / 1e9
-        if not self.topics:
-            raise InputError(f"{self.path} holds no messages; check the recording")
+        self.path = path.parent if path.name == _METADATA else path
+        self.ros1 = self.path.is_file() and plain_name(self.path).suffix in ROS1
+        paths = _storage_paths(self.path, health) if self.path.is_dir() else [self.path]
+        with ExitStack() as stack:
+            files = [StorageFile(each, stack, health) for each in paths]
+            complaint = next((file.complaint for file in files if file.complaint), "")
+            self._files = [file for file in files if file.topics]
+            if not self._files and (complaint or not files):
+                raise InputError(
+                    f"{self.path} is no bag that can be read ({complaint or 'it has no such file'}"
+                    "); give a bag's folder, or its .mcap, .db3 or .bag file"
+                )
+            if not self._files:
+                raise InputError(f"{self.path} holds no messages; check the recording")
+            self._stack = stack.pop_all()
+        self.topics = {topic: name for file in self._files for topic, name in file.topics.items()}
+        self.start = min(file.start for file in self._files)
+        self.end = max(file.end for file in self._files)
+        if complaint:
+            health.warn(
+                f"{self.path} is cut off or was not closed; "
+                f"used the {self.end - self.start:.1f} s that it holds"
+            )
 
     def __enter__(self) -> Bag:
         return self
 
     def __exit__(self, *_: object) -> None:
-        if self._reader:
-            self._reader.close()
+        self._stack.close()
 
     def messages(self, topics: Collection[str]) -> Iterator[BagMessage]:
         """The messages on these topics, in the order of their arrival."""
-        for channel, arrival, data in self._records(topics):
-            yield BagMessage(channel, arrival / 1e9, data, self.ros1)
+        for file in self._files:
+            for channel, arrival, data in file.records(topics):
+                yield BagMessage(channel, arrival / 1e9, data, self.ros1)
 
     def first(self, topic: str, count: int) -> list[BagMessage]:
         return list(islice(self.messages([topic]), count))
 
-    def _records(self, topics: Collection[str]) -> Iterator[Record]:
-        if self._reader is None:
-            yield from (record for record in self._salvage() if record[0].topic in topics)
-        elif connections := [c for c in self._reader.connections if c.topic in topics]:
-            channels = {connection.id: _channel(connection) for connection in connections}
-            try:
-                for connection, arrival, data in self._reader.messages(connections):
-                    yield channels[connection.id], arrival, data
-            except Exception:
-                self._health.warn(f"{self.path} is damaged; used what comes before the damage")
 
-    def _salvage(self) -> Iterator[Record]:
-        files = [self.path]
-        if self.path.is_dir():
-            files = sorted((f for f in self.path.iterdir() if f.suffix in _ROS2), key=_natural)
-        return chain.from_iterable(map(salvage, files))
-
-    def _survey(self, complaint: str) -> None:
-        self.topics, self.start, self.end = {}, float("inf"), 0.0
-        for channel, arrival, _ in self._salvage():
-            self.topics[channel.topic] = channel.type
-            self.start, self.end = min(self.start, arrival / 1e9), max(self.end, arrival / 1e9)
-        if not self.topics:
-            raise InputError(
-                f"{self.path} is no bag that can be read ({complaint}); "
-                "give a bag's folder, or its .mcap, .db3 or .bag file"
-            )
-        self._health.warn(
-            f"{self.path} is cut off or was not closed; "
-            f"used the {self.end - self.start:.1f} s that it holds"
-        )
-
-
-def _channel(connection: Connection) -> Channel:
-    readable = connection.msgdef.format == MessageDefinitionFormat.MSG
-    return Channel(connection.topic, connection.msgtype, connection.msgdef.data if readable else "")
-
-
-def _natural(path: Path) -> list[str]:
-    """Sorts bag_2 before bag_10."""
-    return [part.zfill(12) for part in re.split(r"(\d+)", path.name)]
+def _storage_paths(folder: Path, health: Health) -> list[Path]:
+    """Those that the metadata lists, or else all. A file and its compressed copy count once."""
+    paths = sorted(folder.iterdir(), key=natural_order, reverse=True)
+    present = {plain_name(path): path for path in paths if plain_name(path).suffix in ROS2}
+    try:
+        names = read_yaml(folder / _METADATA)["rosbag2_bagfile_information"]["relative_file_paths"]
+        listed = [plain_name(Path(name)) for name in names]
+    except (InputError, KeyError, TypeError):
+        listed = []
+    if not present.keys() & listed:
+        return sorted(present.values(), key=natural_order)
+    if missing := [str(name) for name in listed if name not in present]:
+        health.warn(f"{folder} lacks {', '.join(missing)}; used its other files")
+    return [present[name] for name in listed if name in present]

@@ -3,22 +3,25 @@
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
+from itertools import islice, takewhile
 
 from av_tracking.messages import audio, conversions, topics
-from av_tracking.messages.decoder import SensorDecoder, rig_format
+from av_tracking.messages.decoder import SensorDecoder
 from av_tracking.messages.stamps import STRAY, BagClock
 from av_tracking.model.errors import InputError
-from av_tracking.model.health import Health
 from av_tracking.model.readings import Reading
-from av_tracking.model.rig import AudioSensor, Sensor
+from av_tracking.model.rig import Loudspeaker, MicrophoneArray, Sensor
 from av_tracking.model.scans import Scan
 from av_tracking.model.transforms import Transform
+from av_tracking.recordings.bags import bare_audio
 from av_tracking.recordings.bags.reader import Bag, BagMessage
+from av_tracking.recordings.guesses import InputHealth
 
 Item = Reading | Transform | Scan
 
 _HOPELESS = 25  # unreadable messages at the start of a topic, after which the run is given up
-_RATE_SAMPLE = 200  # messages from which the data rate of bare audio is judged
+_SAMPLE = 200  # messages from which a topic's sensors are judged
+_RATE_SAMPLE = (5000, 10.0)  # messages and seconds, at most, that give a data rate
 
 
 def find_topic(bag: Bag, name: str) -> str | None:
@@ -32,10 +35,11 @@ def assign_topics(bag: Bag, sensors: Sequence[Sensor]) -> dict[str, str]:
     """For each sensor that is in the bag, by name, its topic.
 
     A sensor with no ``topic`` in the rig takes its default one, or else the only one that suits it.
+    A loudspeaker never guesses: it may have been silent, and the only audio is then an array's.
     """
     found = {sensor.name: find_topic(bag, topics.data_topic(sensor)) for sensor in sensors}
     for sensor in sensors:
-        if not found[sensor.name] and not sensor.topic:
+        if not found[sensor.name] and not sensor.topic and not isinstance(sensor, Loudspeaker):
             rivals = [s for s in sensors if s.type == sensor.type and not found[s.name]]
             suitable = [
                 topic
@@ -63,10 +67,14 @@ class BagSource:
     """
 
     def __init__(
-        self, bag: Bag, sensors: Mapping[str, Sensor], measured: Sequence[str], health: Health
+        self, bag: Bag, sensors: Mapping[str, Sensor], measured: Sequence[str], health: InputHealth
     ) -> None:
         self._bag, self._measured, self._health = bag, measured, health
-        shifts = {topic: sensor.time_offset for topic, sensor in sensors.items()}
+        shifts = {
+            topic: sensor.time_offset
+            for topic, sensor in sensors.items()
+            if not isinstance(sensor, Loudspeaker)
+        }
         shifts |= dict.fromkeys(self._topics_of(conversions.SCAN), 0.0)
         self._clock = BagClock(_clock_offset(bag, shifts))
         self._streams = {t: SensorDecoder(s, health, self._clock) for t, s in sensors.items()}
@@ -130,31 +138,30 @@ class BagSource:
         return [i if accepts(i.time, arrival) else replace(i, time=arrival) for i in items]
 
     def _settle_format(self, topic: str, stream: SensorDecoder) -> None:
-        """Bare bytes with no AudioInfo: their rate tells how many channels they have."""
+        """Bare bytes with no AudioInfo: their rate tells their format, if they never pause."""
         array = stream.sensor
-        assert isinstance(array, AudioSensor)
-        sample = self._bag.first(topic, _RATE_SAMPLE)
-        if stream.audio_format or sample[-1].arrival - sample[0].arrival < 1:
+        if stream.audio_format or not isinstance(array, MicrophoneArray):
             return
-        data = [audio.payload(m.deserialize(), m.channel.type)[0] for m in sample[1:]]
+        end = self._bag.first(topic, 1)[0].arrival + _RATE_SAMPLE[1]
+        messages = islice(self._bag.messages([topic]), _RATE_SAMPLE[0])
+        sample = list(takewhile(lambda message: message.arrival <= end, messages))
+        data = [audio.payload(m.deserialize(), m.channel.type)[0] for m in sample]
+        if sample[-1].arrival - sample[0].arrival < 1:
+            return
         if 2 * sum(map(audio.starts_like_mp3, data)) > len(data):
             raise InputError(f"{array}: {audio.MP3}")
-        layout = rig_format(array, len(array.microphones))
-        bytes_a_second = sum(map(len, data)) / (sample[-1].arrival - sample[0].arrival)
-        channels = max(round(bytes_a_second / (layout.rate * layout.samples.width)), 1)
-        if channels == 1 or array.channel_count is None:
-            stream.audio_format = replace(layout, channels=channels)
-            self._health.warn(
-                f"{array}: {topic} states no format; by its data rate it has {channels} channels "
-                f"of {layout.samples.bits} bits at {layout.rate} Hz; if not, set channel_count, "
-                "sample_rate and sample_format in the rig"
-            )
+        times = [message.arrival for message in sample]
+        if self._bag.topics[topic] == audio.STAMPED_BYTES:  # a replay may not keep their pace
+            stamps = [conversions.seconds(m.deserialize().header.stamp) for m in sample]
+            times = stamps if stamps == sorted(set(stamps)) else times
+        if measured := bare_audio.data_rate(times, list(map(len, data))):
+            stream.audio_format = bare_audio.judge(array, topic, measured, self._health)
 
 
 def recorded_sensors(bag: Bag) -> set[str]:
     """The names of the sensors whose measurements the bag holds, judged by its first ones."""
     scans = (topic for topic, name in bag.topics.items() if name == conversions.SCAN)
-    return {m.deserialize().sensor for topic in scans for m in bag.first(topic, _RATE_SAMPLE)}
+    return {m.deserialize().sensor for topic in scans for m in bag.first(topic, _SAMPLE)}
 
 
 def _clock_offset(bag: Bag, shifts: Mapping[str, float]) -> float:

@@ -2,28 +2,28 @@
 
 import math
 import os
-import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
-import soundfile
 
-from av_tracking.messages.audio import check_format, finite_samples
 from av_tracking.messages.images import check_size
 from av_tracking.model import limits
 from av_tracking.model.errors import InputError
 from av_tracking.model.geometry import Array
 from av_tracking.model.health import Health
-from av_tracking.model.readings import AudioBlock, Bearings, Detections, Image, PointCloud, Reading
-from av_tracking.model.rig import Camera, Loudspeaker, MicrophoneArray, Radar, Sensor
+from av_tracking.model.readings import Bearings, Detections, Image, PointCloud, Reading
+from av_tracking.model.rig import AudioSensor, Camera, Loudspeaker, MicrophoneArray, Radar, Sensor
+from av_tracking.recordings.files import audio, media
 from av_tracking.recordings.files.tables import read_rows
+from av_tracking.recordings.guesses import InputHealth
 from av_tracking.recordings.text import require_file
 from av_tracking.runtime.filenames import opencv_name
 
 TABLES = {".csv", ".tsv", ".txt"}
 AUDIO = {".wav", ".flac", ".ogg", ".aif", ".aiff", ".w64", ".rf64", ".caf", ".amb"}
+AUDIO |= {".au", ".aifc", ".mka", ".m4a", ".opus", ".wv", *audio.HEADERLESS}
 VIDEO = {".avi", ".mp4", ".mkv", ".mov", ".webm", ".mpg", ".mpeg", ".m4v", ".mjpeg"}
 
 # For each kind of sensor, the columns that its table must have beside t, and those that it may.
@@ -32,8 +32,6 @@ _COLUMNS: dict[type[Sensor], tuple[tuple[str, ...], tuple[str, ...]]] = {
     Camera: (("u", "v"), ("width", "height")),
     Radar: (("x", "y", "z"), ("doppler", "intensity")),
 }
-_BLOCK = 0.064  # seconds of audio read at a time
-_LARGEST_HEADER = 10_000  # bytes of an audio file that has no samples
 _SLOWEST = 5.0  # seconds between scans; a table that is never faster has t in another unit
 
 
@@ -59,47 +57,24 @@ def fits(path: Path, sensor: Sensor) -> bool:
     return True
 
 
-def open_file(path: Path, sensor: Sensor, start: float, health: Health) -> SensorFile:
-    """The file's readings, with its time 0 at ``start`` on the common clock."""
-    require_file(path)
+def open_files(
+    paths: Sequence[Path], sensor: Sensor, start: float, health: InputHealth
+) -> SensorFile:
+    """The readings, with time 0 at ``start`` on the common clock. Several files are channels."""
+    for path in paths:
+        require_file(path)
     start += sensor.time_offset
-    is_table = path.suffix.lower() in TABLES and not isinstance(sensor, Loudspeaker)
+    is_table = not isinstance(sensor, Loudspeaker) and any(
+        p.suffix.lower() in TABLES for p in paths
+    )
+    if isinstance(sensor, AudioSensor) and not is_table:
+        sound = audio.open_sound(paths, sensor, health)
+        return SensorFile(audio.blocks(sound, sensor.name, start, health), sound.duration)
+    if len(paths) > 1:
+        raise InputError(f"{sensor} is given {len(paths)} files; give it one")
     if is_table or isinstance(sensor, Radar):
-        return SensorFile(_table(path, sensor, start, health))
-    if isinstance(sensor, Camera):
-        return _video(path, sensor, start, health)
-    return _audio(path, sensor, start, health)
-
-
-def _audio(path: Path, sensor: Sensor, start: float, health: Health) -> SensorFile:
-    try:
-        file = soundfile.SoundFile(bytes(path))
-    except soundfile.LibsndfileError as error:
-        raise InputError(f"{path}: {error.error_string} Give {sensor} a WAV or FLAC file") from None
-    check_format(str(path), file.samplerate, file.channels)
-    if not file.frames and path.stat().st_size > _LARGEST_HEADER:
-        raise InputError(
-            f"{path} was not closed, so its header says that it is empty; "
-            "mend it with: sox --ignore-length OLD NEW"
-        )
-    if not file.frames:
-        raise InputError(f"{path} holds no audio; check the recording")
-    duration = file.frames / file.samplerate
-    if re.search(r"^data : \d+ \(should be", file.extra_info, re.MULTILINE):
-        health.warn(f"{path} is cut off or was not closed; used the {duration:.1f} s that it holds")
-
-    def blocks() -> Iterator[Reading]:
-        rate, count = file.samplerate, 0
-        with file:
-            try:
-                while len(samples := file.read(round(_BLOCK * rate), "float32", always_2d=True)):
-                    samples = finite_samples(samples, health)
-                    yield AudioBlock(sensor.name, start + count / rate, rate, samples)
-                    count += len(samples)
-            except soundfile.LibsndfileError:
-                health.warn(f"{path} is cut off or damaged; used its first {count / rate:.1f} s")
-
-    return SensorFile(blocks(), duration)
+        return SensorFile(_table(paths[0], sensor, start, health))
+    return _video(paths[0], sensor, start, health)
 
 
 def _video(path: Path, sensor: Sensor, start: float, health: Health) -> SensorFile:
@@ -122,8 +97,14 @@ def _video(path: Path, sensor: Sensor, start: float, health: Health) -> SensorFi
             time = stamp if stamp > time else time + 1 / rate
             yield Image(sensor.name, start + time, frame[1])
         video.release()
-        if time + 1 < promised / rate:
-            health.warn(f"{path} is cut off or damaged; used its first {max(time, 0):.1f} s")
+        if time + 1 < promised / rate:  # which may be the length of its sound
+            if not media.available():
+                health.warn(
+                    f"the pictures of {path} end early, at {max(time, 0):.1f} s: "
+                    "its sound is longer, or it is cut off"
+                )
+            elif media.last_time(path) + 1 < promised / rate:
+                health.warn(f"{path} is cut off or damaged; used its first {max(time, 0):.1f} s")
 
     return SensorFile(images(), max(promised, 0) / rate)
 
