@@ -18,7 +18,8 @@ PORTAUDIO = "audio_common_msgs/msg/AudioStamped"  # mgonzs13/audio_common
 STAMPED_BYTES = "audio_common_msgs/msg/AudioDataStamped"  # ros-drivers/audio_common, as below
 BYTES = "audio_common_msgs/msg/AudioData"
 INFO = "audio_common_msgs/msg/AudioInfo"
-TYPES = (OURS, FRAME, PORTAUDIO, STAMPED_BYTES, BYTES)
+NAOQI = "naoqi_bridge_msgs/msg/AudioBuffer"  # NAO and Pepper
+TYPES = (OURS, FRAME, PORTAUDIO, NAOQI, STAMPED_BYTES, BYTES)
 
 MP3 = "the audio is mp3, which destroys directions; run audio_capture with format:=wave"
 
@@ -117,6 +118,10 @@ def payload(message: Any, type_name: str) -> tuple[Any, StreamFormat | None]:
     elif type_name == FRAME:
         stated = message.sampling_frequency, message.channel_count, message.format
         data = message.data
+    elif type_name == NAOQI:
+        places = message.channel_map if hasattr(message, "channel_map") else message.channelMap
+        stated = message.frequency, len(places), "S16"
+        data = np.ascontiguousarray(message.data, "<i2")
     elif type_name == PORTAUDIO:
         info = message.audio.info
         if info.format not in _PORTAUDIO_FORMATS:

@@ -15,7 +15,7 @@ from av_tracking.model.errors import InputError
 from av_tracking.model.geometry import Array, Pose
 from av_tracking.model.readings import AudioBlock
 from av_tracking.model.scans import FieldOfView, Kind, Modality, Scan
-from av_tracking.model.tracks import UNKNOWN_PERSON, Identity, Track, TrackSet, Voice
+from av_tracking.model.tracks import UNKNOWN_PERSON, Identity, NoiseSource, Track, TrackSet, Voice
 from av_tracking.model.transforms import Mount, Transform
 
 Make = Callable[..., Any]
@@ -235,6 +235,25 @@ def _decode_track(message: Any) -> Track:
         age=message.age,
         sensors=tuple(message.sensors),
         person=message.person,
+    )
+
+
+def encode_noises(make: Make, tracks: TrackSet) -> Any:
+    """A TrackArray of the set's noises: each has label 0, and is ``speaking`` if it is a voice."""
+
+    def as_track(noise: NoiseSource) -> Track:
+        covariance = np.pad(noise.covariance, (0, 3))
+        return Track(0, noise.position, np.zeros(3), covariance, 1.0, noise.kind == "voice", 0.0)
+
+    return encode_tracks(
+        make, TrackSet(tracks.time, tracks.frame, tuple(map(as_track, tracks.noises)))
+    )
+
+
+def decode_noises(message: Any) -> tuple[NoiseSource, ...]:
+    return tuple(
+        NoiseSource(each.position, each.covariance[:3, :3], "voice" if each.speaking else "noise")
+        for each in decode_tracks(message).tracks
     )
 
 

@@ -31,6 +31,8 @@ _ENCODINGS = {
 _ENCODINGS |= dict.fromkeys(["yuv422_yuy2", "yuyv"], (1, 2, "YUV2BGR_YUYV"))
 _ENCODINGS |= dict.fromkeys(["yuv422", "uyvy"], (1, 2, "YUV2BGR_UYVY"))
 _ENCODINGS |= {"8uc1": _ENCODINGS["mono8"], "8uc3": _ENCODINGS["bgr8"]}
+# A plane of luma, then one of chroma pairs: pixels a side that share a pair, OpenCV's conversion
+_SEMI_PLANAR = {"nv12": (2, "YUV2BGR_NV12"), "nv21": (2, "YUV2BGR_NV21"), "nv24": (1, "")}
 
 _BODY_CLASSES = {"person", "body", "human", "0"}  # 0 is COCO's person, as YOLO counts
 _FACE_CLASSES = {"face", "head"}
@@ -49,6 +51,8 @@ def decode_raw(message: Any) -> Array:
 
     height, width, step = message.height, message.width, message.step
     check_size("the image", width, height)
+    if message.encoding.lower() in _SEMI_PLANAR:
+        return _decode_semi_planar(message)
     if message.encoding.lower() not in _ENCODINGS:
         raise InputError(f"cannot read {message.encoding!r} images; have the driver send rgb8")
     size, depth, conversion = _ENCODINGS[message.encoding.lower()]
@@ -67,6 +71,27 @@ def decode_raw(message: Any) -> Array:
         return cv2.cvtColor(pixels, getattr(cv2, f"COLOR_{conversion}"))
     except cv2.error:
         raise InputError(f"a {message.encoding} image cannot be {width}x{height} pixels") from None
+
+
+def _decode_semi_planar(message: Any) -> Array:
+    """``step`` is that of the luma's rows, as camera_ros sends it."""
+    import cv2
+
+    height, width, step = message.height, message.width, message.step
+    shared, conversion = _SEMI_PLANAR[message.encoding.lower()]
+    if height % shared or width % shared:
+        raise InputError(f"a {message.encoding} image cannot be {width}x{height} pixels")
+    data, size = np.frombuffer(message.data, np.uint8), height * step
+    if step < width or len(data) < size + 2 * size // shared**2:
+        raise InputError(f"{width}x{height} {message.encoding} images arrive truncated")
+    if conversion:
+        planes = data[: size * 3 // 2].reshape(-1, step)[:, :width]
+        return cv2.cvtColor(planes, getattr(cv2, f"COLOR_{conversion}"))
+    # OpenCV has no NV24. Its YUYV has the same colours, so each pixel is written there twice.
+    luma = data[:size].reshape(height, step)[:, :width]
+    chroma = data[size : 3 * size].reshape(height, 2 * step)[:, : 2 * width]
+    doubled = cv2.cvtColor(np.dstack([luma.repeat(2, axis=1), chroma]), cv2.COLOR_YUV2BGR_YUYV)
+    return np.ascontiguousarray(doubled[:, ::2])
 
 
 def decode_compressed(message: Any) -> Array:

@@ -1,5 +1,6 @@
 """Times that can be trusted, from the stamps that drivers really send."""
 
+import math
 from collections import deque
 from collections.abc import Callable
 
@@ -7,12 +8,18 @@ _STILL = 1e-4  # seconds; stamps nearer than this have not moved
 _FROZEN_AFTER = 0.25  # seconds of arrivals with one stamp
 _THAWED_AFTER = 10  # moving stamps in a row
 STRAY = 5.0  # seconds between a stamp and its bag's clock, past which the stamp is wrong
+_LEAP = 0.5  # seconds ahead of both its arrival and the last stamp, from which a stamp is doubted
+_LEAPS_TO_BELIEVE = 3  # such stamps in a row
 
 _WINDOW = 1.0  # seconds over which the least delay of audio stamps is taken
 _EXACT = 5e-4  # seconds; stamps this near to the sample count were made from it
 _LOSS = 0.008  # seconds of lasting delay that mean lost audio
 _SLEW = 0.005  # seconds a second by which the sample count is steered to the stamps
 _RESTART = 1.0  # seconds of disagreement at which the sample count starts over
+
+LONGEST_QUEUE = 60.0  # seconds of sound that may be sent ahead of their playing
+_JOIN = 0.1  # seconds by which a block may come late and still be played without a gap
+_CARD_DRIFT = 2e-4  # twice what sound cards are off by
 
 
 class BagClock:
@@ -44,6 +51,13 @@ class StampCheck:
         self._stamp = self._arrival = float("nan")  # of the last stamp that moved
         self._repeats = 0
         self._moves_to_thaw = 0
+        self._leaps = 0
+
+    def premature(self, stamp: float, arrival: float) -> bool:
+        """Whether a stamp is a stray one from the future. Ask before ``usable``."""
+        leaps = stamp > self._stamp + _LEAP and stamp > arrival + _LEAP
+        self._leaps = self._leaps + 1 if leaps and self._stamp < self._arrival + _LEAP else 0
+        return 0 < self._leaps < _LEAPS_TO_BELIEVE
 
     def usable(self, stamp: float, arrival: float, offset: float = 0.0) -> bool:
         """``offset`` is the rig's, which may be what brings the stamps to the bag's clock."""
@@ -116,3 +130,23 @@ class SampleClock:
             return least
         limit = min(_SLEW * duration, 2 * _EXACT)
         return 0.0 if abs(least) < _EXACT else max(-limit, min(limit, least))
+
+
+class PlayQueue:
+    """Times what a loudspeaker is sent: a block plays when it comes, or once the last has ended.
+
+    A synthesizer may send a whole sentence at once, in one block or many, and then nothing.
+    """
+
+    def __init__(self) -> None:
+        self._stamp = self._began = self._end = -math.inf
+
+    def time(self, stamp: float, duration: float) -> float:
+        """When the block with this stamp starts."""
+        start = self._end
+        if stamp > self._end + _JOIN or stamp < self._stamp - _RESTART:
+            start = self._began = stamp
+        elif stamp - self._began > LONGEST_QUEUE:  # it is a steady stream, whose card drifts
+            start += max(-_CARD_DRIFT * duration, min(_CARD_DRIFT * duration, stamp - start))
+        self._stamp, self._end = stamp, start + duration
+        return start

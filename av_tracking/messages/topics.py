@@ -4,7 +4,7 @@ import re
 from functools import lru_cache
 
 from av_tracking.messages import audio, clouds, images
-from av_tracking.model.rig import Camera, Loudspeaker, MicrophoneArray, Radar, Sensor
+from av_tracking.model.rig import AudioSensor, Camera, Loudspeaker, MicrophoneArray, Radar, Sensor
 
 # In order of preference
 _TYPES = {
@@ -30,6 +30,12 @@ def data_types(sensor: Sensor) -> tuple[str, ...]:
 
 def data_topic(sensor: Sensor) -> str:
     return sensor.topic or f"{ros_name(sensor.name)}/{_LEAVES[type(sensor)]}"
+
+
+def data_topics(sensor: Sensor) -> tuple[str, ...]:
+    """Its one topic, or one for each channel."""
+    split = sensor.channel_topics if isinstance(sensor, AudioSensor) else ()
+    return split or (data_topic(sensor),)
 
 
 def info_type(sensor: Sensor) -> str:

@@ -43,6 +43,7 @@ class Sensor:
     frame_id: str = ""
     time_offset: float = 0.0
     receive_time: bool = False
+    trust_stamps: bool = False
     driver: Driver | None = None
     settings: Mapping[str, Any] = field(default_factory=dict)
 
@@ -52,8 +53,12 @@ class Sensor:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class AudioSensor(Sensor):
-    """Its fields describe a stream that does not describe itself."""
+    """Its fields describe a stream that does not describe itself.
 
+    A driver with one topic for each channel has ``channel_topics``, and ``topic`` is their first.
+    """
+
+    channel_topics: tuple[str, ...] = ()
     sample_rate: int | None = None
     sample_format: str | None = None
     channel_count: int | None = None

@@ -15,6 +15,7 @@ from av_tracking.model.readings import Calibration
 from av_tracking.model.rig import (
     AMBISONIC_PATTERNS,
     RADAR_AXES,
+    AudioSensor,
     Camera,
     Driver,
     Loudspeaker,
@@ -26,7 +27,7 @@ from av_tracking.model.rig import (
 from av_tracking.recordings.fields import Fields
 from av_tracking.recordings.text import read_yaml, require_file
 
-_COMMON_KEYS = "type xyz rpy topic frame_id time_offset receive_time driver settings"
+_COMMON_KEYS = "type xyz rpy topic frame_id time_offset receive_time trust_stamps driver settings"
 _STREAM_KEYS = "sample_rate sample_format channel_count"
 _ARRAY_KEYS = "microphones preset ambisonics channels playback_channels head responses"
 _CAMERA_KEYS = "size intrinsics distortion calibration projection info_topic"
@@ -103,14 +104,27 @@ def _sensor(name: str, block: object, where: str, folder: Path) -> Sensor:
     common: dict[str, Any] = {
         "name": name,
         "pose": _pose(fields),
-        "topic": fields.get("topic", ""),
+        **_topics(fields, issubclass(sensor_class, AudioSensor)),
         "frame_id": fields.get("frame_id", "").strip("/"),
         "time_offset": fields.get("time_offset", 0.0),
         "receive_time": fields.get("receive_time", False),
+        "trust_stamps": fields.get("trust_stamps", False),
         "driver": _driver(fields),
         "settings": _dotted(fields.child("settings").content),
     }
     return sensor_class(**(common | parse(fields)))
+
+
+def _topics(fields: Fields, audio: bool) -> dict[str, Any]:
+    names = fields.content.get("topic")
+    if not (audio and isinstance(names, list)):
+        return {"topic": fields.get("topic", "")}
+    different = {name for name in names if name and isinstance(name, str)}
+    if not 0 < len(different) == len(names) <= limits.MAX_CHANNELS:
+        raise fields.error(f"topic must list a different name for each channel, not {names!r:.60}")
+    if "driver" in fields:
+        raise fields.error("a driver publishes all channels on one topic; name only one")
+    return {"topic": names[0], "channel_topics": tuple(names)}
 
 
 def _pose(fields: Fields) -> Pose | None:

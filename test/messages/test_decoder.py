@@ -12,7 +12,7 @@ from av_tracking.messages.decoder import SensorDecoder
 from av_tracking.messages.typestores import known_types
 from av_tracking.model.errors import InputError
 from av_tracking.model.health import Health
-from av_tracking.model.rig import Camera, MicrophoneArray, Radar
+from av_tracking.model.rig import Camera, Loudspeaker, MicrophoneArray, Radar
 from av_tracking.recordings.bags.writer import make
 
 NOW = 1.7e9
@@ -69,7 +69,7 @@ def test_every_sample_format_gives_the_same_samples(name, data):
     assert (block.time, block.rate, block.frame) == (NOW, 16_000, "sensor")
 
 
-def test_portaudio_messages_are_stamped_at_their_end():
+def test_portaudio_messages_are_stamped_at_their_start():
     types = known_types(audio.PORTAUDIO).types
     empty = {f"{k}_data": np.empty(0, k) for k in ("float32", "int32", "int8", "uint8")}
     pcm = np.array([2**14, -(2**14), 2**13, 0], np.int16)
@@ -79,7 +79,7 @@ def test_portaudio_messages_are_stamped_at_their_end():
     )
     block = receive(ARRAY, types[audio.PORTAUDIO](header(), sound))
     assert block.samples.tolist() == STEREO
-    assert block.end == pytest.approx(NOW, abs=1e-6)
+    assert block.time == pytest.approx(NOW, abs=1e-6)
 
 
 def test_bare_bytes_wait_for_their_format():
@@ -147,6 +147,20 @@ def test_every_colour_encoding_gives_the_same_orange_despite_padded_rows(encodin
 )
 def test_grey_images_keep_their_brightness(message):
     assert receive(CAMERA, message).pixels.tolist() == [[[200] * 3] * 4] * 4
+
+
+@pytest.mark.parametrize("encoding", ["nv12", "nv21", "nv24"])
+def test_semi_planar_images_are_orange_at_the_top_left_and_else_grey(encoding):
+    shared, step = (1 if encoding == "nv24" else 2), 6
+    luma, chroma = np.full((4, step), 126), np.full((4 // shared, step // shared, 2), 128)
+    luma[:2, :2] = 123  # BT.601
+    chroma[: 2 // shared, : 2 // shared] = (175, 91) if encoding == "nv21" else (91, 175)
+    rows = np.concatenate([luma, chroma], axis=None).reshape(-1, step)
+    expected = np.full((4, 4, 3), 128)
+    expected[:2, :2] = 50, 100, 200
+    np.testing.assert_allclose(receive(CAMERA, image(encoding, rows, 0)).pixels, expected, atol=2)
+    with pytest.raises(InputError, match="truncated"):
+        receive(CAMERA, image(encoding, rows[:-1], 0))
 
 
 def compressed(data):
@@ -235,3 +249,24 @@ def test_a_duplicate_is_dropped_and_the_stamps_stay_in_use():
     found = [receive(stream, cloud([], "<3f", [], NOW + n), NOW + n + 0.1) for n in (0, 1, 1, 2)]
     assert [each and each.time - NOW for each in found] == [0, 1, None, 2]
     assert (health.drops, health.warnings) == ({"duplicate messages": 1}, [])
+
+
+def test_a_stray_stamp_from_the_future_is_dropped():
+    stream = SensorDecoder(RADAR, health := Health())
+    stamps = enumerate([0, 0.1, 4.7, 0.3])
+    found = [receive(stream, cloud([], "<3f", [], NOW + t), NOW + n / 10) for n, t in stamps]
+    assert [each and each.time for each in found] == [NOW, NOW + 0.1, None, NOW + 0.3]
+    assert health.drops == {"messages from the future": 1}
+
+
+@pytest.mark.parametrize("stamped", [True, False])
+def test_a_sentence_that_is_sent_at_once_plays_piece_after_piece(stamped):
+    stream, second = (
+        SensorDecoder(Loudspeaker(name="speaker"), health := Health()),
+        frame(bytes(64_000)),
+    )
+    starts = []
+    for sent in NOW + np.array([0, 0, 0, 0, 0.01, 30, 31.02]):
+        second.header = header(sent * stamped)
+        starts.append(receive(stream, second, sent).time - NOW)
+    assert (starts, health.drops, health.warnings) == ([0, 1, 2, 3, 4, 30, 31], {}, [])

@@ -1,6 +1,7 @@
 import numpy as np
 
-from av_tracking.messages.stamps import SampleClock
+from av_tracking.messages.lag import LATENCY, SteadyLag
+from av_tracking.messages.stamps import PlayQueue, SampleClock
 
 BLOCK = 0.032
 
@@ -41,3 +42,16 @@ def test_jittery_stamps_show_a_lost_block_within_about_a_second():
 def test_an_overtaken_block_is_dropped_but_a_jump_back_starts_over():
     found = starts([10, 10 + 2 * BLOCK, 10 + BLOCK, 10 + 3 * BLOCK, 3])
     np.testing.assert_allclose(found, [10, 10 + 2 * BLOCK, np.nan, 10 + 3 * BLOCK, 3])
+
+
+def test_a_loudspeaker_s_steady_stream_follows_its_card_s_drift():
+    queue, truth = PlayQueue(), np.arange(20_000) * BLOCK * (1 - 1e-4)
+    assert abs([queue.time(stamp, BLOCK) for stamp in truth][-1] - truth[-1]) < 0.001
+
+
+def test_each_start_of_a_driver_gets_its_own_lag():
+    lag = SteadyLag()
+    for run, early in enumerate([0.6, 0.9, 0.3, 0.0, 0.7]):
+        for taken, wait in zip(10 * run + np.arange(60) / 30, jitter(60), strict=True):
+            lag.observe(taken - early, taken + LATENCY + wait)
+        assert abs(lag.seconds - early) < 0.005

@@ -2,11 +2,13 @@
 
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from itertools import islice, takewhile
 
 from av_tracking.messages import audio, conversions, topics
 from av_tracking.messages.decoder import SensorDecoder
+from av_tracking.messages.lag import SLOWEST
 from av_tracking.messages.stamps import STRAY, BagClock
 from av_tracking.model.errors import InputError
 from av_tracking.model.readings import Reading
@@ -78,6 +80,11 @@ class BagSource:
         shifts |= dict.fromkeys(self._topics_of(conversions.SCAN), 0.0)
         self._clock = BagClock(_clock_offset(bag, shifts))
         self._streams = {t: SensorDecoder(s, health, self._clock) for t, s in sensors.items()}
+        self._channels: dict[str, int] = {}
+        for stream in list(self._streams.values()):
+            for channel, topic in enumerate(_further_channels(bag, stream.sensor), 1):
+                self._streams[topic], self._channels[topic] = stream, channel
+        self._common_lag = _common_lag(bag, [*sensors, *self._topics_of(conversions.TF)])
         self._info = {
             info: stream
             for topic, stream in self._streams.items()
@@ -95,7 +102,9 @@ class BagSource:
             if info := stream.decode(message.deserialize(), message.channel.type, self.start):
                 yield self.start, info
         for topic, stream in self._streams.items():
-            if self._bag.topics[topic] in (audio.BYTES, audio.STAMPED_BYTES):
+            array = stream.sensor
+            whole = isinstance(array, MicrophoneArray) and not array.channel_topics
+            if whole and self._bag.topics[topic] in (audio.BYTES, audio.STAMPED_BYTES):
                 self._settle_format(topic, stream)
         wanted = {*self._streams, *self._info, *self._topics_of(conversions.TF)}
         wanted |= set(self._topics_of(conversions.SCAN) if self._measured else ())
@@ -127,7 +136,8 @@ class BagSource:
         topic, type_name, _ = message.channel
         content = message.deserialize()
         if stream := self._streams.get(topic) or self._info.get(topic):
-            reading = stream.decode(content, type_name, arrival)
+            sent = None if self._common_lag is None else arrival - self._common_lag
+            reading = stream.decode(content, type_name, arrival, sent, self._channels.get(topic, 0))
             return [reading] if reading else []
         items: Sequence[Scan | Transform]
         if type_name == conversions.SCAN:
@@ -140,7 +150,8 @@ class BagSource:
     def _settle_format(self, topic: str, stream: SensorDecoder) -> None:
         """Bare bytes with no AudioInfo: their rate tells their format, if they never pause."""
         array = stream.sensor
-        if stream.audio_format or not isinstance(array, MicrophoneArray):
+        assert isinstance(array, MicrophoneArray)
+        if stream.audio_format:
             return
         end = self._bag.first(topic, 1)[0].arrival + _RATE_SAMPLE[1]
         messages = islice(self._bag.messages([topic]), _RATE_SAMPLE[0])
@@ -156,6 +167,36 @@ class BagSource:
             times = stamps if stamps == sorted(set(stamps)) else times
         if measured := bare_audio.data_rate(times, list(map(len, data))):
             stream.audio_format = bare_audio.judge(array, topic, measured, self._health)
+
+
+def _further_channels(bag: Bag, sensor: Sensor) -> Iterator[str]:
+    """The topics after the first, of a sensor that has one for each channel."""
+    for name in topics.data_topics(sensor)[1:]:
+        if not (topic := find_topic(bag, name)):
+            raise InputError(
+                f"{sensor}: no topic {name}; correct the rig: {bag.path} has {list_topics(bag)}"
+            )
+        yield topic
+
+
+def _common_lag(bag: Bag, names: Sequence[str]) -> float | None:
+    """How old even the freshest topic's messages are when recorded: that is no sensor's fault.
+
+    None where the recorder was on another clock, whose times say nothing of a lag.
+    """
+    ages = []
+    for message in (message for name in names for message in bag.first(name, 3)):
+        with suppress(InputError, IndexError):
+            content = message.deserialize()
+            stamped = content.transforms[0] if hasattr(content, "transforms") else content
+            if not hasattr(stamped, "header"):
+                ages.append(0.0)  # it is timed by its arrival
+            elif not message.channel.topic.endswith("tf_static"):
+                ages.append(message.arrival - conversions.seconds(stamped.header.stamp))
+    least = min(ages, key=abs, default=STRAY)
+    if abs(least) < SLOWEST:
+        return 0.0  # that is its own latency
+    return least if abs(least) < STRAY else None
 
 
 def recorded_sensors(bag: Bag) -> set[str]:
