@@ -40,7 +40,7 @@ class RecorderNode(BaseNode):
 
     def __init__(self, job: Job | None = None) -> None:
         super().__init__(job)
-        self.sources = [topics.data_topic(sensor) for sensor in self.rig.sensors.values()]
+        self.sources = [t for each in self.rig.sensors.values() for t in topics.data_topics(each)]
         self.written: dict[Path, dict[str, Any]] = {}  # summaries
         self._stages = graph.plan(self.rig, self.job.overrides, self.health)
         self._totals: dict[str, Totals] = {}
