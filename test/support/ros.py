@@ -20,7 +20,7 @@ from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy  # noqa: E
 from rclpy.serialization import serialize_message as serialize_message  # noqa: E402
 from rclpy.signals import SignalHandlerOptions  # noqa: E402
 
-from av_tracking.nodes import messages  # noqa: E402
+from av_tracking.nodes.core import interfaces  # noqa: E402
 
 PATIENCE = 120.0  # seconds; only a failing test ever waits this long
 
@@ -99,10 +99,10 @@ class Probe:
         self._executor = SingleThreadedExecutor(context=self._context)
         self._executor.add_node(self.node)
         self.statuses = {}
-        self.subscribe(messages.DIAGNOSTICS, self._note)
+        self.subscribe(interfaces.DIAGNOSTICS, self._note)
 
     def subscribe(self, topic, receive):
-        kind = messages.message_class(topic.type)
+        kind = interfaces.message_class(topic.type)
         self.node.create_subscription(kind, topic.name, receive, _profile(latched=topic.latched))
 
     def collect(self, topic, decode=lambda message: message):
@@ -112,7 +112,7 @@ class Probe:
         return received
 
     def publisher(self, topic, subscribers=1, reliable=True):
-        kind = messages.message_class(topic.type)
+        kind = interfaces.message_class(topic.type)
         publisher = self.node.create_publisher(kind, topic.name, _profile(reliable, topic.latched))
         self.until(lambda: publisher.get_subscription_count() >= subscribers)
         return publisher

@@ -17,6 +17,13 @@ audio_common_msgs@mgonzs13:
 audio_utils_msgs:
   AudioFrame: [std_msgs/Header header, string format, uint32 channel_count,
                uint32 sampling_frequency, uint32 frame_sample_count, "uint8[] data"]
+naoqi_bridge_msgs:
+  AudioBuffer: [std_msgs/Header header, uint16 frequency, uint8 CHANNEL_FRONT_LEFT=0,
+                uint8 CHANNEL_FRONT_CENTER=1, uint8 CHANNEL_FRONT_RIGHT=2,
+                uint8 CHANNEL_REAR_LEFT=3, uint8 CHANNEL_REAR_CENTER=4, uint8 CHANNEL_REAR_RIGHT=5,
+                uint8 CHANNEL_SURROUND_LEFT=6, uint8 CHANNEL_SURROUND_RIGHT=7,
+                uint8 CHANNEL_SUBWOOFER=8, uint8 CHANNEL_LFE=9, "uint8[] channel_map",
+                "int16[] data"]
 radar_msgs:
   RadarReturn: [float32 range, float32 azimuth, float32 elevation, float32 doppler_velocity,
                 float32 amplitude]
