@@ -1,14 +1,18 @@
 """Poses of frames over time: the part of TF that we need, free of ROS."""
 
-from bisect import bisect_left
+import math
+from bisect import bisect_left, bisect_right
 from dataclasses import dataclass, field
+
+import numpy as np
 
 from av_tracking.model.errors import InputError
 from av_tracking.model.geometry import Pose
 
 HISTORY = 10.0  # seconds kept of each moving frame
-EXTRAPOLATION = 0.1  # seconds for which a frame's last motion is continued
-PATIENCE = 1.0  # seconds outside a frame's history after which its pose is unknown
+FRESH = 0.1  # seconds by which a frame's newest pose may be old before a newer is worth a wait
+EXTRAPOLATION = 0.25  # seconds for which a frame's last motion is continued; then it is unknown
+RESTART = 1.0  # seconds back in time, from which a frame's history starts over
 MAX_FRAMES = 1024
 MAX_SAMPLES = 4096  # of one frame
 
@@ -46,7 +50,7 @@ class TransformBuffer:
         history = self._links.pop(transform.child, [])
         if history:
             last = history[-1]
-            clock_restarted = transform.time < last.time - PATIENCE
+            clock_restarted = transform.time < last.time - RESTART
             if (
                 transform.static
                 or last.static
@@ -89,6 +93,12 @@ class TransformBuffer:
             return mount.pose
         return self.lookup(target, mount.frame, time) @ mount.pose
 
+    def overdue(self, target: str, source: str, time: float) -> float:
+        """Seconds by which /tf is behind ``time`` between two frames; 0 if they are not joined."""
+        up, down = set(self._ancestry(source)), set(self._ancestry(target))
+        links = [self._links[frame] for frame in up ^ down] if up & down else []
+        return max([0.0, *(time - history[-1].time - _rest(history) for history in links)])
+
     def _ancestry(self, frame: str) -> list[str]:
         frames = [frame]
         while frame in self._links and (frame := self._links[frame][-1].parent) not in frames:
@@ -106,20 +116,38 @@ def _time(transform: Transform) -> float:
     return transform.time
 
 
+def _rest(history: list[Transform]) -> float:
+    """For how long the newest pose holds: a frame that stands still may be published seldom."""
+    if history[-1].static:
+        return math.inf
+    if len(history) == 1:
+        return 0.0
+    before, last = history[-2:]
+    still = np.array_equal(before.pose.translation, last.pose.translation) and np.array_equal(
+        before.pose.rotation, last.pose.rotation
+    )
+    return min(last.time - before.time, RESTART) if still else 0.0
+
+
 def _sample(history: list[Transform], time: float) -> Pose:
     first, last = history[0], history[-1]
     if last.static:
         return last.pose
-    if not first.time - PATIENCE <= time <= last.time + PATIENCE:
+    if time > last.time and (rest := _rest(history)) and time <= last.time + rest + EXTRAPOLATION:
+        return last.pose
+    if not first.time - EXTRAPOLATION <= time <= last.time + EXTRAPOLATION:
         raise MissingTransformError(
-            f"/tf has no pose of {last.child!r} in {last.parent!r} within {PATIENCE:g} s of the "
-            "sensor's stamps; check its publisher and that both use one clock"
+            f"/tf has no pose of {last.child!r} in {last.parent!r} within {EXTRAPOLATION:g} s of "
+            "the sensor's stamps; check its publisher's rate and delay, and that both use one clock"
         )
     if time <= first.time or first is last:
         return first.pose
-    place = min(bisect_left(history, time, key=_time), len(history) - 1)
-    before, after = history[place - 1], history[place]
-    step = after.time - before.time
-    # Two samples close together say little about speed, so reach at most a few steps past them.
-    time = min(time, after.time + min(EXTRAPOLATION, 3 * step))
-    return before.pose.towards(after.pose, (time - before.time) / step)
+    if time <= last.time:
+        place = bisect_left(history, time, key=_time)
+        before, after = history[place - 1], history[place]
+    else:
+        # Two samples close together say little about speed, so reach at most three spans past them.
+        place = bisect_right(history, last.time - (time - last.time) / 3, key=_time)
+        before, after = history[min(max(place - 1, 0), len(history) - 2)], last
+        time = min(time, last.time + 3 * (last.time - before.time))
+    return before.pose.towards(after.pose, (time - before.time) / (after.time - before.time))

@@ -5,10 +5,12 @@ from collections import deque
 from collections.abc import Iterable
 from itertools import groupby
 from operator import sub
+from statistics import median_low
 
 from av_tracking.model.health import Health
 from av_tracking.model.limits import MAX_SENSORS
 from av_tracking.model.scans import Scan
+from av_tracking.tracking.leaps import OTHER_CLOCK, LeapFilter
 
 SIMULTANEOUS = 1e-6  # s; stamps are no finer than this in a double
 PACE_SCANS = 16  # a sensor's pace is that of its latest scans
@@ -16,8 +18,7 @@ LEAST_PACE_SCANS = 4
 EARLINESS = 0.2  # of its shortest recent period, by which a sensor's next scan may come early
 STOPPED = 1.0  # s overdue, beyond the wait, after which a sensor is not waited for
 GRACE = 0.05  # s; a scan late by less is still fused, as if it were new
-LEAP = 5.0  # s ahead of all other scans, from which a stamp is doubted
-LEAP_PROOF = 0.5  # s for which only such stamps must come before they are believed
+LONGEST_LAG = 2.0  # s behind the others, up to which a sensor that is always late is waited for
 MAX_WAITING = 4096  # scans
 
 
@@ -26,7 +27,7 @@ class Sequencer:
 
     A sensor of steady pace is not waited for before its next scan is due, so a slow sensor delays
     the others by its own latency and not by its period. One that has stopped is not waited for
-    until it returns.
+    until it returns. One that is mostly later than ``wait`` lengthens the wait by its lag.
     """
 
     def __init__(self, expected: Iterable[str], health: Health) -> None:
@@ -36,36 +37,42 @@ class Sequencer:
         }
         self._due: dict[str, float] = {}
         self._waiting: list[Scan] = []
-        self._doubted: list[Scan] = []
-        self._newest = self._released = -math.inf
+        self._lateness: dict[str, deque[float]] = {}  # of each sensor's latest scans
+        self._lags: dict[str, float] = {}  # of the sensors that are mostly later than the wait
+        self._leaps = LeapFilter(self._refuse_stray)
+        self.newest = self._released = -math.inf
 
     def add(self, scan: Scan, wait: float) -> list[list[Scan]]:
         """Take a scan; return the groups of simultaneous scans that are now in order."""
-        if not self._due:
-            self._due = dict.fromkeys(self._stamps, scan.time)
-        elif scan.time > self._newest + max(LEAP, wait):
-            self._doubted.append(scan)
-            stamps = self._doubted[0].time, scan.time
-            if abs(stamps[1] - stamps[0]) < LEAP_PROOF and len(self._doubted) < MAX_WAITING:
-                return []
-            self._believe(min(stamps))
-            return self._release(self._horizon(wait))
-        for doubted in self._doubted:
-            self._refuse(doubted, "scans from the future", "are far ahead of the other sensors'")
-        self._doubted = []
-        self._queue(scan)
+        stamps = sorted(self._stamps.get(scan.sensor, ()))
+        period = median_low(map(sub, stamps[1:], stamps)) if len(stamps) > 1 else 0.0
+        believed = self._leaps.add(scan, period)
+        if believed and believed[0].time > self.newest + max(OTHER_CLOCK, wait):
+            self._due = dict.fromkeys(self._stamps, believed[0].time)  # all start, or resume
+        for each in believed:
+            self._queue(each)
+        if believed and scan.sensor in self._stamps:
+            self._note_lateness(scan, wait)
         return self._release(self._horizon(wait))
 
     def flush(self) -> list[list[Scan]]:
-        if self._doubted:
-            self._believe(self._doubted[0].time)
+        for scan in self._leaps.flush():
+            self._queue(scan)
         return self._release(math.inf)
 
-    def _believe(self, resumed: float) -> None:
-        self._due = dict.fromkeys(self._due, resumed)
-        doubted, self._doubted = self._doubted, []
-        for scan in doubted:
-            self._queue(scan)
+    def _note_lateness(self, scan: Scan, wait: float) -> None:
+        latest = self._lateness.setdefault(scan.sensor, deque(maxlen=PACE_SCANS))
+        latest.append(self.newest - scan.time)
+        self._lags.pop(scan.sensor, None)
+        if (
+            len(latest) >= PACE_SCANS // 2
+            and wait + GRACE < (lag := median_low(latest)) < LONGEST_LAG
+        ):
+            self._lags[scan.sensor] = lag
+            self._health.warn(
+                f"sensor {scan.sensor!r}: its scans lag steadily, so all tracks wait for them; "
+                "if it is its stamps that are early, set its time_offset or receive_time"
+            )
 
     def _queue(self, scan: Scan) -> None:
         if scan.sensor not in self._stamps and len(self._stamps) >= MAX_SENSORS:
@@ -81,8 +88,11 @@ class Sequencer:
         if scan.time < self._released - GRACE:
             self._refuse(scan, "late scans", "come later than tracker.wait allows")
             return
-        self._newest = max(self._newest, scan.time)
+        self.newest = max(self.newest, scan.time)
         self._waiting.append(scan)
+
+    def _refuse_stray(self, scan: Scan) -> None:
+        self._refuse(scan, "scans from the future", "are far ahead of the rest")
 
     def _refuse(self, scan: Scan, drop: str, reason: str) -> None:
         self._health.drop(drop)
@@ -94,9 +104,12 @@ class Sequencer:
         """The time before which no scan is expected any more."""
         if len(self._waiting) >= MAX_WAITING:
             return math.inf
-        stopped = self._newest - wait - STOPPED
+        stopped = self.newest - wait - STOPPED
+        lags = (lag for name, lag in self._lags.items() if self._due[name] >= stopped - lag)
+        lag = max(lags, default=0.0)
+        wait, stopped = wait + lag, stopped - lag
         due = min((due for due in self._due.values() if due >= stopped), default=math.inf)
-        return max(due, self._newest - wait + SIMULTANEOUS)
+        return max(due, self.newest - wait + SIMULTANEOUS)
 
     def _release(self, horizon: float) -> list[list[Scan]]:
         ready = sorted((scan for scan in self._waiting if scan.time < horizon), key=_order)

@@ -1,16 +1,17 @@
 """The stage that fuses every sensor's scans into tracks."""
 
 import math
+from collections import deque
 from dataclasses import replace
 
 import numpy as np
 
 from av_tracking.model.geometry import Bounds
 from av_tracking.model.rig import Rig
-from av_tracking.model.scans import Kind, Scan
+from av_tracking.model.scans import Kind, Modality, Scan
 from av_tracking.model.stage import Stage
 from av_tracking.model.tracks import IMAGE_FRAME, Track, TrackSet
-from av_tracking.model.transforms import MissingTransformError, TransformBuffer
+from av_tracking.model.transforms import FRESH, MissingTransformError, TransformBuffer
 from av_tracking.tracking.filters.base import Filter
 from av_tracking.tracking.filters.glmb import GlmbFilter
 from av_tracking.tracking.filters.pmbm import PmbmFilter
@@ -27,6 +28,9 @@ LONGEST_PERIOD = 0.128  # s between track sets
 SHORTEST_PERIOD = 0.03  # s, however many sensors there are
 LONGEST_FILL = 10.0  # s of a gap in all scans for which predictions are reported
 VELOCITY_BASE = 0.1  # s over which a moving sensor's velocity is taken
+TF_WAIT = 0.5  # s of newer scans for which a scan waits for its transform
+PIXEL_PROOF = 3  # pixel scans that are no strays
+PIXEL_PAUSE = 2.0  # s after which fewer than those were strays
 
 
 class Tracker(Stage[TrackerSettings, Scan, TrackSet]):
@@ -40,20 +44,27 @@ class Tracker(Stage[TrackerSettings, Scan, TrackSet]):
         self, rig: Rig, settings: TrackerSettings, transforms: TransformBuffer, first_label: int = 1
     ) -> None:
         super().__init__(settings)
-        self._rig, self._transforms = rig, transforms
+        self._rig, self._transforms, self._first_label = rig, transforms, first_label
         self._sequencer = Sequencer(rig.sensors, self.health)
+        self._unplaced: deque[list[Scan]] = deque()  # in order, and waiting for /tf
         self._reported = -math.inf
         self._pixels_per_metre = 0.0
+        self._pixel_scans, self._last_pixels = 0, -math.inf
         self._start(rig.bounds, first_label)
 
     def process(self, scan: Scan) -> list[TrackSet]:
         usable = validated(scan, self.health)
         if usable is None:
             return []
-        return self._fuse(self._sequencer.add(usable, self.settings.wait))
+        self._unplaced += self._sequencer.add(usable, self.settings.wait)
+        instants = []
+        while self._unplaced and not any(map(self._awaits_transform, self._unplaced[0])):
+            instants.append(self._unplaced.popleft())
+        return self._fuse(instants)
 
     def flush(self) -> list[TrackSet]:
-        track_sets = self._fuse(self._sequencer.flush())
+        track_sets = self._fuse([*self._unplaced, *self._sequencer.flush()])
+        self._unplaced.clear()
         if self._filter.time > self._reported:
             track_sets.append(self._report())
         return track_sets
@@ -61,6 +72,13 @@ class Tracker(Stage[TrackerSettings, Scan, TrackSet]):
     def _start(self, bounds: Bounds | None, first_label: int) -> None:
         self._filter = FILTERS[self.settings.filter](self.settings, bounds)
         self._manager = TrackManager(self._filter, first_label)
+
+    def _awaits_transform(self, scan: Scan) -> bool:
+        if scan.kind == Kind.PIXEL or scan.mount.frame == self._rig.frame:
+            return False
+        time = scan.time - scan.duration / 2
+        overdue = self._transforms.overdue(self._rig.frame, scan.mount.frame, time)
+        return FRESH < overdue < 2 * TF_WAIT and self._sequencer.newest - scan.time < TF_WAIT
 
     def _fuse(self, instants: list[list[Scan]]) -> list[TrackSet]:
         track_sets = []
@@ -101,15 +119,39 @@ class Tracker(Stage[TrackerSettings, Scan, TrackSet]):
         return track_sets
 
     def _choose_space(self, scans: list[Scan]) -> None:
+        """Go over to the image for pixels, and back if they turn out to have been strays."""
+        if self._pixel_scans >= PIXEL_PROOF:
+            return
         for scan in scans:
-            entitled = scan.sensor in self._rig.sensors or not self._filter.sensor_columns
-            if scan.kind == Kind.PIXEL and entitled and not self._pixels_per_metre:
-                self._pixels_per_metre = pixels_per_metre(scan)
-                self._start(None, self._manager.next_label)
+            if scan.kind != Kind.PIXEL:
+                if self._pixel_scans and scan.time > self._last_pixels + PIXEL_PAUSE:
+                    self._forget_pixels()
+            elif (
+                self._pixels_per_metre
+                or scan.sensor in self._rig.sensors
+                or not self._filter.sensor_columns
+            ):
+                self._pixel_scans, self._last_pixels = self._pixel_scans + 1, scan.time
+                nobody_yet = self._manager.next_label == self._first_label
+                if not self._pixels_per_metre and (nobody_yet or self._pixel_scans >= PIXEL_PROOF):
+                    self._pixels_per_metre = pixels_per_metre(scan)
+                    self._start(None, self._manager.next_label)
+
+    def _forget_pixels(self) -> None:
+        self._pixel_scans = 0
+        if self._pixels_per_metre:
+            self.health.warn("a stray scan of pixels kept the tracker from the room for a while")
+            self._pixels_per_metre = 0.0
+            self._start(self._rig.bounds, self._manager.next_label)
 
     def _in_space(self, scan: Scan) -> bool:
         """Whether a scan is of the space that is tracked in: the room, or one image."""
         if scan.kind != Kind.PIXEL:
+            if self._pixels_per_metre and scan.modality != Modality.AUDIO:
+                self.health.warn(
+                    f"sensor {scan.sensor!r}: its scans are ignored, as another sensor sends "
+                    "pixels and tracks are in that image; stop that one to track in the room"
+                )
             return not self._pixels_per_metre
         if pixels_per_metre(scan) == self._pixels_per_metre:
             return True

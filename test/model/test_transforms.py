@@ -51,10 +51,20 @@ def test_lookup_works_down_the_tree_too():
     np.testing.assert_allclose(there_and_back.translation, 0, atol=1e-12)
 
 
-@pytest.mark.parametrize(("target", "time"), [("map", 1.0), ("odom", 9.0)])
+@pytest.mark.parametrize(("target", "time"), [("map", 1.0), ("odom", 2.3), ("odom", -0.3)])
 def test_a_missing_or_stale_transform_names_both_frames(target, time):
     with pytest.raises(MissingTransformError, match=f"'array' to '{target}'"):
         turning_robot(2).lookup(target, "array", time)
+
+
+def test_a_frame_that_stands_still_may_be_published_once_a_second():
+    buffer = TransformBuffer()
+    for time in (0, 1):
+        buffer.add(Transform(time, "odom", "base", Pose.from_rpy([7, 0, 0])))
+    assert buffer.lookup("odom", "base", 2.1).translation[0] == 7
+    assert buffer.overdue("odom", "base", 1.9) == 0
+    with pytest.raises(MissingTransformError):
+        buffer.lookup("odom", "base", 2.3)
 
 
 def test_old_poses_are_forgotten():

@@ -66,11 +66,23 @@ def test_late_and_duplicate_scans_are_counted_and_change_nothing():
     assert tracker.health.drops == {"duplicate scans": 2, "late scans": 1}
 
 
-def test_one_stamp_from_the_future_does_not_make_the_rest_late():
+@pytest.mark.parametrize("place", [0, 1, 10])
+@pytest.mark.parametrize("ahead", [0.6, 4.5, 1e9])
+def test_one_stamp_from_the_future_does_not_make_the_rest_late(place, ahead):
     scans, tracker = stream(FAST, 0.1), tracker_of(FAST)
-    faulty = [*scans[:10], FAST.exact(1e9, PERSON), *scans[10:]]
+    faulty = [*scans[:place], FAST.exact(scans[place].time + ahead, PERSON), *scans[place:]]
     assert rows(run(tracker, faulty)) == rows(run(tracker_of(FAST), scans))
     assert tracker.health.drops == {"scans from the future": 1}
+
+
+def test_a_sensor_that_is_always_late_is_waited_for_until_it_stops():
+    scans = stream(FAST, 0.1, end=9) + stream(SLOW, 0.125, 0.01, 5)
+    tracker, lags = tracker_of(FAST, SLOW), {}
+    for scan in sorted(scans, key=lambda scan: scan.time + 0.6 * (scan.sensor == "slow")):
+        lags |= {round(each.time): scan.time - each.time for each in tracker.process(scan)}
+    assert tracker.health.drops["late scans"] < 10  # of its first second or so
+    assert any("'slow': its scans lag steadily" in each for each in tracker.health.warnings)
+    assert lags[8] == 0
 
 
 @pytest.mark.parametrize("filter", FILTERS)
@@ -202,6 +214,24 @@ def test_a_moving_sensor_leaves_a_still_person_still():
     assert track.velocity == pytest.approx([0, 0, 0], abs=0.02)
 
 
+@pytest.mark.parametrize(("delay", "last", "dropped"), [(4, 40, 0), (0, 19, 18)])
+def test_a_late_transform_is_awaited_and_a_stale_one_is_never_used(delay, last, dropped):
+    """The robot swings at up to 1 rad/s. /tf comes ``delay`` steps late, and ends at ``last``."""
+    tracker = tracker_of(FAST, transforms=(transforms := TransformBuffer()))
+    poses = [Pose.from_rpy(rpy=(0, 0, np.sin(step / 5) / 2)) for step in range(40)]
+    tracks = []
+    for step, pose in enumerate(poses):
+        if 0 <= (known := step - delay) <= last:
+            transforms.add(Transform(known / 10, "room", "base", poses[known]))
+        scan = replace(replace(FAST, pose=pose).exact(step / 10, PERSON), mount=Mount("base"))
+        if step >= delay:
+            tracks += [track for each in tracker.process(scan) for track in each.tracks]
+    assert tracker.health.drops["scans without a transform"] == dropped
+    assert len(tracks) > 15
+    assert max(np.linalg.norm(track.position - PERSON) for track in tracks[:20]) < 0.1
+    assert {track.label for track in tracks} == {1}
+
+
 def test_a_missing_transform_names_both_frames_and_the_rest_carries_on():
     lost = [replace(scan, mount=Mount("mast")) for scan in stream(SLOW, 0.5)]
     tracker = tracker_of(FAST, SLOW)
@@ -287,6 +317,15 @@ def test_pixels_of_an_unknown_camera_do_not_end_tracking_in_the_room():
     tracker = tracker_of(FAST)
     assert run(tracker, scans)[-1].frame == "room"
     assert tracker.health.drops == {"scans of another image": 2}
+
+
+@pytest.mark.parametrize("time", [-0.05, 1.05])
+@pytest.mark.parametrize("name", ["stray", "slow"])
+def test_one_stray_scan_of_pixels_does_not_end_tracking_in_the_room(time, name):
+    scans = [Source(name, Kind.PIXEL).exact(time, PERSON), *stream(FAST, 0.1, end=4)]
+    track_sets = run(tracker := tracker_of(FAST, SLOW), in_order(scans))
+    assert (track_sets[-1].frame, labels_of(track_sets)) == ("room", {1})
+    assert any("pixels" in warning for warning in tracker.health.warnings)
 
 
 def test_the_angular_penalty_is_the_determinant_of_the_azimuths_gradients():
