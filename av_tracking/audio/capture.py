@@ -1,14 +1,17 @@
 """A sound card as a source of audio blocks, through PortAudio."""
 
+import re
 import time
 from collections.abc import Callable
 from contextlib import suppress
+from pathlib import Path
 from queue import Empty, Full, Queue
 from threading import Thread
 from typing import Any
 
 import numpy as np
 
+from av_tracking.messages.stamps import SampleClock
 from av_tracking.model.errors import InputError
 from av_tracking.model.geometry import Array
 from av_tracking.model.health import Health
@@ -18,8 +21,8 @@ from av_tracking.model.rig import MicrophoneArray
 BLOCK = 0.032  # seconds
 BACKLOG = 2.0  # seconds of blocks that may wait for a slow reader
 STALL = 2.0  # seconds without a block after which the device counts as lost
-MAX_DRIFT = 5e-4  # how fast stamps lean towards the clock; sound cards are off by up to 1e-4
-CLOCK_STEP = 1.0  # seconds of disagreement which mean that the clock was set
+UPMIX = 1.0  # seconds of sound in which channels are copies or empty, before that is reported
+CARDS = Path("/proc/asound")
 
 _open_streams: set[Any] = set()  # of every Device
 
@@ -27,8 +30,8 @@ _open_streams: set[Any] = set()  # of every Device
 class Device:
     """The input device whose name contains ``name``, or the default one, opened for ``array``.
 
-    Blocks are timed by their sample count, leaning slowly towards ``clock`` so that the card's
-    drift does not add up. ``on_block`` is called from PortAudio's thread when one is ready.
+    Blocks are timed by their sample count, which ``clock`` corrects for the card's drift and for
+    lost samples. ``on_block`` is called from PortAudio's thread when one is ready.
     """
 
     def __init__(
@@ -44,7 +47,8 @@ class Device:
         self._blocks: Queue[AudioBlock] = Queue(round(BACKLOG / BLOCK))
         self._stream: Any = None
         self._rate = 0
-        self._next_time: float | None = None
+        self._sample_clock = SampleClock()
+        self._opened, self._upmixed = "", 0.0
         self._last_heard = 0.0
 
     def __enter__(self) -> "Device":
@@ -68,6 +72,8 @@ class Device:
             self.close()
             self.health.drop("connections")
             raise InputError(f"{self._array}: the audio device stopped; check its cable and power")
+        for block in blocks:
+            self._check_channels(block)
         return blocks
 
     def open(self) -> None:
@@ -76,7 +82,7 @@ class Device:
         channels = self._channel_count()
         device = self._find(channels)
         self._rate = self._array.sample_rate or round(device["default_samplerate"])
-        self._next_time = None
+        self._sample_clock, self._opened = SampleClock(), device["name"]
         try:
             self._stream = self._portaudio.InputStream(
                 device=device["index"],
@@ -125,6 +131,11 @@ class Device:
             found = [each for each in inputs if self._name.lower() in each["name"].lower()]
         else:
             found = [each for each in inputs if each["index"] == self._portaudio.default.device[0]]
+        if not found and (holder := _holder(self._name)):
+            raise InputError(
+                f"{self._array}: the audio input {self._name or 'default'!r} is busy; "
+                f"stop {holder}, which holds it and may be PulseAudio or PipeWire"
+            )
         if not found:
             wanted = f"audio input named {self._name!r}" if self._name else "default audio input"
             names = ", ".join(repr(each["name"]) for each in inputs) or "(none is free)"
@@ -143,8 +154,10 @@ class Device:
         self._last_heard = time.monotonic()
         if status.input_overflow:
             self.health.drop("overruns")
-            self._next_time = None
-        start = self._start_time(count / self._rate)
+            self._sample_clock = SampleClock()
+        duration = count / self._rate
+        start = self._sample_clock.time(self._clock() - duration, duration, ordered=True)
+        assert start is not None
         array, finite = self._array, np.nan_to_num(samples, posinf=0.0, neginf=0.0)
         try:
             self._blocks.put_nowait(
@@ -154,13 +167,32 @@ class Device:
             self.health.drop("overruns")
         self._on_block()
 
-    def _start_time(self, duration: float) -> float:
-        start = self._clock() - duration
-        if self._next_time is not None and abs(start - self._next_time) < CLOCK_STEP:
-            lean = MAX_DRIFT * duration
-            start = min(max(start, self._next_time - lean), self._next_time + lean)
-        self._next_time = start + duration
-        return start
+    def _check_channels(self, block: AudioBlock) -> None:
+        """A sound server opens any source with any number of channels, and makes up the rest."""
+        array = self._array
+        used = block.samples[:, list(array.channels or range(len(array.microphones)))].T
+        real = len({channel.tobytes() for channel in used if channel.any()})
+        if real:
+            made_up = real < len(used) and not array.ambisonics
+            self._upmixed = self._upmixed + block.end - block.time if made_up else 0.0
+        if self._upmixed > UPMIX:
+            self._upmixed = 0.0
+            self.health.warn(
+                f"{array}: some channels of {self._opened!r} are copies or empty, as when "
+                "PulseAudio or PipeWire pads a stereo source; name the card itself as the device"
+            )
+
+
+def _holder(name: str) -> str:
+    """Who records from a card of this name, which PortAudio then leaves out; empty if nobody."""
+    with suppress(OSError):
+        listed = re.findall(r"^ *(\d+) (\[.*\n.*)", (CARDS / "cards").read_text(), re.MULTILINE)
+        for number, description in listed:
+            if name.lower() in f"{description} (hw:{number},0)".lower():
+                for status in CARDS.glob(f"card{number}/pcm*c/sub*/status"):
+                    if owner := re.search(r"owner_pid *: *(\d+)", status.read_text()):
+                        return f"process {owner[1]}"
+    return ""
 
 
 def _import_sounddevice() -> Any:
