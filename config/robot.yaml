@@ -15,7 +15,7 @@ sensors:
   radar:
     type: radar
     xyz: [0.1, 0, 1.0]
-    receive_time: true  # TI's driver sends stamps that do not advance
+    receive_time: true  # for TI's driver before v1.3, whose stamps do not advance
     driver:
       name: ti_mmwave
       parameters:

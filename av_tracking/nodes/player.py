@@ -10,8 +10,10 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from av_tracking.graph import NodePlan
-from av_tracking.messages import conversions, topics
+from av_tracking.messages import audio, conversions, topics
 from av_tracking.messages.encoder import encode_reading
 from av_tracking.model.errors import InputError
 from av_tracking.model.health import Health
@@ -26,7 +28,7 @@ from av_tracking.nodes.core.ports import DEPTH, LARGE_DEPTH, Output
 from av_tracking.nodes.core.running import Session, run
 from av_tracking.nodes.core.settings import PlayerSettings
 from av_tracking.nodes.launch import plans
-from av_tracking.nodes.replay.flow_control import FlowControl
+from av_tracking.nodes.replay.flow_control import FlowControl, keeps_time
 from av_tracking.recordings.bags.source import Item
 from av_tracking.recordings.inputs import open_inputs
 
@@ -70,19 +72,21 @@ class PlayerNode(BaseNode):
             if session.stopping:
                 return
             sent = self._as_sent(item)
-            topic, message = self._encode(sent)
-            if topic.name not in self._topics:
-                depth = LARGE_DEPTH if isinstance(item, Image) else DEPTH
-                self._topics[topic.name] = self.output(topic, depth)
-                connect(item, self._topics[topic.name])
-            if not isinstance(item, Transform | CameraInfo):
+            messages = self._encode(sent)
+            for topic in messages:
+                if topic.name not in self._topics:
+                    depth = LARGE_DEPTH if isinstance(item, Image) else DEPTH
+                    self._topics[topic.name] = self.output(topic, depth)
+                    connect(item, self._topics[topic.name])
+            if keeps_time(item, self.rig):
                 self.time = arrival(sent)
                 if self.time >= announced + CLOCK_PERIOD:
                     announced = self.time
                     self._wait_until_due(session)
                     stamp = conversions.encode_header(make, max(self.time, 0), "").stamp
                     self._clock_output.publish(make(interfaces.CLOCK.type, clock=stamp))
-            self._topics[topic.name].publish(message)
+            for topic, message in messages.items():
+                self._topics[topic.name].publish(message)
             yield item
 
     def _as_sent(self, item: Item) -> Item:
@@ -91,18 +95,25 @@ class PlayerNode(BaseNode):
             return replace(item, time=item.time - self.rig.sensors[item.sensor].time_offset)
         return item
 
-    def _encode(self, item: Item) -> tuple[Topic, Any]:
+    def _encode(self, item: Item) -> dict[Topic, Any]:
         if isinstance(item, Scan):
-            return interfaces.MEASUREMENTS, conversions.encode_scan(make, item)
+            return {interfaces.MEASUREMENTS: conversions.encode_scan(make, item)}
         if isinstance(item, Bearings):
             raise InputError("ready directions have no message; use av-tracking process for them")
+        if isinstance(item, AudioBlock):
+            names = topics.data_topics(self.rig.sensors[item.sensor])
+            parts = np.array_split(item.samples, len(names), axis=1)
+            return {
+                Topic(name, audio.OURS): encode_reading(make, replace(item, samples=part))
+                for name, part in zip(names, parts, strict=True)
+            }
         message = encode_reading(make, item)
         if isinstance(item, Transform):
-            return (interfaces.TF_STATIC if item.static else interfaces.TF), message
+            return {interfaces.TF_STATIC if item.static else interfaces.TF: message}
         sensor, info = self.rig.sensors[item.sensor], isinstance(item, CameraInfo)
         name = topics.info_topic(sensor) if info else topics.data_topic(sensor)
         kind = f"{type(message).__module__.partition('.')[0]}/msg/{type(message).__name__}"
-        return Topic(name, kind, latched=info), message
+        return {Topic(name, kind, latched=info): message}
 
     def _wait_until_due(self, session: Session) -> None:
         played, then = self._schedule

@@ -1,5 +1,6 @@
 """Every sensor's measurements in, tracks out."""
 
+import math
 import time
 from dataclasses import replace
 from typing import Any
@@ -21,23 +22,45 @@ class TrackerNode(StageNode):
         self._people = PersonLookup()
         self._heard = dict.fromkeys(self.job.plan.sensors, time.monotonic())
         self._tracks = self.output(interfaces.TRACKS)
+        self._noises = self.output(interfaces.NOISES)
+        self._latest: TrackSet | None = None  # as published, until it has expired
+        self._published = 0.0  # when, on this node's clock
+        self._expired = self._received = -math.inf  # stamps
         self.listen_to_tf()
         self.follow(interfaces.IDENTITIES, self._people.receive)
         self.listen(interfaces.MEASUREMENTS, self._receive)
 
     def publish(self, tracks: TrackSet) -> None:
+        if tracks.time <= self._expired <= self._received:
+            return  # a prediction for a silence of which subscribers have been told
+        self._latest, self._published, self._expired = tracks, self.now(), -math.inf
         self.ids.use(max((track.label for track in tracks.tracks), default=0))
         named = tuple(replace(track, person=self._people[track.label]) for track in tracks.tracks)
-        message = conversions.encode_tracks(make, replace(tracks, tracks=named))
-        self._tracks.publish(message, tracks.time)
+        self._send(replace(tracks, tracks=named))
+
+    def poll(self) -> None:
+        super().poll()
+        silence, latest = self.now() - self._published, self._latest
+        if latest and silence > self.source_timeout and not self.job.replay:
+            self._latest = None
+            if latest.tracks or latest.noises:  # or subscribers would keep them for ever
+                self._expired = latest.time + self.source_timeout
+                self._send(TrackSet(self._expired, latest.frame, ()))
 
     def heard(self) -> dict[str, float]:
         return self._heard
 
+    def _send(self, tracks: TrackSet) -> None:
+        self._tracks.publish(conversions.encode_tracks(make, tracks), tracks.time)
+        if self._noises.subscribers:
+            self._noises.publish(conversions.encode_noises(make, tracks), tracks.time)
+
     def _receive(self, message: Any) -> None:
         if message.sensor in self._heard:
             self._heard[message.sensor] = time.monotonic()
-        self.feed(conversions.decode_scan(message))
+        scan = conversions.decode_scan(message)
+        self._received = scan.time
+        self.feed(scan)
 
 
 def main() -> int:

@@ -1,5 +1,7 @@
 """Tracks and their voices in, who each track is out."""
 
+from typing import Any
+
 from av_tracking.messages import conversions
 from av_tracking.model.tracks import Identity
 from av_tracking.nodes.core import interfaces
@@ -18,6 +20,9 @@ class VoiceIdentifierNode(StageNode):
         self.listen(
             interfaces.VOICES, lambda m: self.feed(conversions.decode_voice(m)), urgent=False
         )
+
+    def hand_over(self, old: Any, new: Any) -> None:
+        new.inherit(old)
 
     def publish(self, identity: Identity) -> None:
         self.ids.use(identity.person)

@@ -64,7 +64,8 @@ def generate_test_description():
     os.environ["ALSA_CONFIG_PATH"] = str(here / "alsa.conf")
     sensors = yaml.safe_load((launched.SHARE / "config/robot.yaml").read_text())["sensors"]
     sensors["back"] = {"type": "camera", "size": [320, 240], "driver": "v4l2_camera"}
-    sensors["depth"] = {"type": "camera", "topic": "/head/rgb", "driver": "realsense"}
+    realsense = {"name": "realsense", "parameters": {"serial_no": 8316}}
+    sensors["depth"] = {"type": "camera", "topic": "/head/rgb", "driver": realsense}
     rig = senders.write_rig(here, **sensors)
     return launched.description(launched.include("robot", rig=rig, namespace="bot", rviz=True))
 
@@ -93,6 +94,8 @@ class TestRobot(launched.Probing):
         assert value("camera/usb_cam_node_exe", "video_device").string_value == "/dev/video0"
         assert list(value("back/v4l2_camera_node", "image_size").integer_array_value) == [320, 240]
         assert value("radar/DataHandlerClass", "data_rate").string_value == "921600"
+        assert value("radar/DataHandlerClass", "max_allowed_azimuth_angle_deg").integer_value == 90
+        assert value("depth/realsense2_camera_node", "serial_no").string_value == "8316"
         profile = value("radar/mmWaveQuickConfig", "mmwavecli_cfg").string_value
         assert profile.endswith("share/ti_mmwave_rospkg/cfg/6843ISK_Standard.cfg")
 

@@ -8,7 +8,7 @@ from av_tracking.messages.typestores import known_types
 from av_tracking.model.errors import InputError
 from av_tracking.model.geometry import Pose
 from av_tracking.model.scans import FieldOfView, Kind, Modality, Scan
-from av_tracking.model.tracks import Identity, Track, TrackSet, Voice
+from av_tracking.model.tracks import Identity, NoiseSource, Track, TrackSet, Voice
 from av_tracking.model.transforms import Mount
 from av_tracking.recordings.bags.writer import make
 
@@ -66,6 +66,14 @@ def test_our_messages_lose_nothing_on_the_wire(name, item, extra):
         store.deserialize_cdr(data, message.__msgtype__)
     )
     assert_same(decoded, item)
+
+
+def test_noises_travel_as_tracks_without_a_label():
+    kinds = ("noise", "voice")
+    noises = tuple(NoiseSource(ROOT[0, :3], TRACK.covariance[:3, :3], kind) for kind in kinds)
+    message = conversions.encode_noises(make, TrackSet(5.5, "odom", (TRACK,), noises))
+    assert [(each.label, each.speaking) for each in message.tracks] == [(0, False), (0, True)]
+    assert_same(conversions.decode_noises(message), noises)
 
 
 def test_an_unknown_kind_of_measurement_names_its_sensor():

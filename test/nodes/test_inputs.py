@@ -4,6 +4,7 @@ import itertools
 import os
 import subprocess
 import sys
+import time
 from dataclasses import replace
 from pathlib import Path
 
@@ -16,7 +17,8 @@ from av_tracking.messages import audio, clouds, conversions, images
 from av_tracking.messages.encoder import encode_reading
 from av_tracking.model.geometry import wrap
 from av_tracking.model.readings import Calibration, CameraInfo, Detections, PointCloud
-from av_tracking.nodes.core.interfaces import MEASUREMENTS, Topic, make
+from av_tracking.model.tracks import Identity
+from av_tracking.nodes.core.interfaces import IDENTITIES, MEASUREMENTS, TRACKS, Topic, make
 
 CALIBRATION = Calibration((320, 240), np.array([[200.0, 0, 160], [0, 200, 120], [0, 0, 1]]))
 
@@ -33,6 +35,10 @@ def audio_as(type_name, index):
         layout = {"channel_count": 4, "sampling_frequency": RATE, "format": "signed_16"}
         count, data = len(block.samples), samples.view(np.uint8)
         return make(type_name, header=header, frame_sample_count=count, data=data, **layout)
+    if type_name == audio.NAOQI:
+        return make(
+            type_name, header=header, frequency=RATE, channel_map=[3, 5, 0, 2], data=samples
+        )
     if type_name == audio.PORTAUDIO:
         data = make(audio.BYTES, int16_data=samples)
         info = make(audio.INFO, format=8, channels=4, rate=RATE, chunk=senders.BLOCK)
@@ -70,12 +76,67 @@ def hear(graph, scans, type_name, reliable):
         pytest.param(name, reliable, marks=needs(name))
         for name, reliable in [
             (audio.FRAME, False),
+            (audio.NAOQI, True),
             (audio.STAMPED_BYTES, True),
         ]
     ],
 )
 def test_stamped_audio(graph, type_name, reliable):
     hear(graph, localizer(graph), type_name, reliable)
+
+
+@needs(audio.STAMPED_BYTES)
+def test_one_topic_for_each_channel(graph):
+    names = [f"audio/channel{number}" for number in range(4)]
+    scans, indices = graph.collect(MEASUREMENTS, conversions.decode_scan), itertools.count()
+    rig = senders.write_rig(graph.folder, array=senders.ARRAY | {"topic": names})
+    graph.start("audio_localizer", rig=rig, backlog=3600)
+    drivers = [graph.publisher(Topic(name, audio.STAMPED_BYTES)) for name in names]
+
+    def send():
+        block = senders.sound(index := next(indices))
+        header = conversions.encode_header(make, block.time, "")
+        for driver, channel in list(zip(drivers, block.samples.T, strict=True))[index == 0 :]:
+            data = make(audio.BYTES, data=(channel * 32767).astype("<i2").view(np.uint8))
+            driver.publish(make(audio.STAMPED_BYTES, header=header, audio=data))
+
+    graph.until(lambda: sum(map(len, scans)) > 3, send)
+    assert all(abs(wrap(s.values[0, 0] - senders.AZIMUTH)) < 0.1 for s in scans if len(s))
+
+
+def test_stamps_that_lag_steadily_are_mended(graph):
+    scans = graph.collect(MEASUREMENTS, conversions.decode_scan)
+    graph.start("radar_adapter", rig=senders.write_rig(graph.folder, radar=senders.RADAR))
+    driver, stamps = graph.publisher(Topic("radar/points", clouds.CLOUD)), []
+
+    def send():
+        stamps.append(time.time() - 0.63)
+        driver.publish(encode_reading(make, PointCloud("radar", stamps[-1], np.ones((1, 3)))))
+
+    graph.until(lambda: graph.warned("radar_adapter", "stamps lag steadily"), send)
+    graph.until(lambda: scans and scans[-1].time > stamps[-1] + 0.55)
+    assert scans[-1].time < stamps[-1] + 0.65
+
+
+def test_a_node_works_on_if_rclpy_s_private_binding_differs(graph):
+    """Its calls of the binding are given objects that lack what it expects."""
+    code = """if True:
+        from av_tracking.nodes import tracker
+        from av_tracking.nodes.core import binding
+        take = binding.take
+        binding.take = lambda subscription: take(object())
+        exit(tracker.main())
+    """
+    rig, steps = senders.write_rig(graph.folder, radar=senders.RADAR), itertools.count()
+    process = graph.run(sys.executable, "-c", code, "--ros-args", "-p", f"rig:={rig}")
+    tracks, scans = graph.collect(TRACKS), graph.publisher(MEASUREMENTS)
+    identities = graph.publisher(IDENTITIES)  # which wake no node
+    identities.publish(conversions.encode_identity(make, Identity(1, 7, START)))
+    graph.until(
+        lambda: any(track.person == 7 for each in tracks for track in each.tracks),
+        lambda: scans.publish(senders.scan(START + next(steps) / 10)),
+    )
+    assert "binding has changed" in process.log
 
 
 def test_audio_of_the_other_audio_common_msgs(request):

@@ -18,7 +18,7 @@ from av_tracking.messages.decoder import SensorDecoder
 from av_tracking.model.errors import InputError
 from av_tracking.model.health import Health
 from av_tracking.model.readings import Reading
-from av_tracking.model.rig import Camera, Rig, Sensor
+from av_tracking.model.rig import Camera, Loudspeaker, Rig, Sensor
 from av_tracking.nodes.core import interfaces
 from av_tracking.nodes.core.diagnostics import Diagnostics
 from av_tracking.nodes.core.interfaces import Topic, make
@@ -60,7 +60,7 @@ class BaseNode(Node):
         self.job = job or self._read_job()
         self.rig = self.job.rig
         self.sensors = [self.rig.sensors[name] for name in self.job.plan.sensors]
-        self.diagnostics = Diagnostics(self)
+        self.diagnostics = Diagnostics(self, self.job.plan.name)
         self._settings = Parameters(self, self.job.plan.settings)
         self._common = Parameters(self, self.defaults)
         for name in sorted(name for name in given(self) if not self.has_parameter(name)):
@@ -73,6 +73,10 @@ class BaseNode(Node):
     @property
     def settings(self) -> Any:
         return self._settings.current
+
+    @property
+    def source_timeout(self) -> float:
+        return self._common.current.source_timeout
 
     @property
     def all_outputs(self) -> list[Output]:
@@ -131,24 +135,34 @@ class BaseNode(Node):
         """``receive`` gets the readings of its data and info; see ``Input`` for ``wanted``."""
         stream = SensorDecoder(sensor, self.health)
 
-        def decode(message: Any, type_name: str) -> None:
-            if reading := stream.decode(message, type_name, self.now()):
+        def describe(message: Any) -> None:
+            if reading := stream.decode(message, info, self.now()):
                 receive(reading)
 
+        def listen_to_data(channel: int, topic: str) -> None:
+            def decode(message: Any) -> None:
+                simulated = self.job.replay or self.get_parameter("use_sim_time").value
+                sent = None if simulated else data.sent or None
+                if reading := stream.decode(message, data.type, self.now(), sent, channel):
+                    receive(reading)
+
+            data: Input = Input(
+                self,
+                topic,
+                topics.data_types(sensor),
+                decode,
+                self.poll,
+                self._backlog,
+                depth=LARGE_DEPTH if isinstance(sensor, Camera) else DEPTH,
+                expected=not isinstance(sensor, Loudspeaker),
+                wanted=(lambda stamp: wanted(stamp + stream.lag.seconds)) if wanted else None,
+            )
+            self.inputs.append(data)
+
         if info := topics.info_type(sensor):
-            self.follow(Topic(topics.info_topic(sensor), info, True), lambda m: decode(m, info))
-        data: Input = Input(
-            self,
-            topics.data_topic(sensor),
-            topics.data_types(sensor),
-            lambda message: decode(message, data.type),
-            self.poll,
-            self._backlog,
-            depth=LARGE_DEPTH if isinstance(sensor, Camera) else DEPTH,
-            expected=True,
-            wanted=wanted,
-        )
-        self.inputs.append(data)
+            self.follow(Topic(topics.info_topic(sensor), info, True), describe)
+        for channel, topic in enumerate(topics.data_topics(sensor)):
+            listen_to_data(channel, topic)
 
     def poll(self) -> None:
         """Serve every message that is waiting."""
@@ -198,7 +212,7 @@ class BaseNode(Node):
         self._reported = time.monotonic()
         for health in self.healths():
             self.diagnostics.collect(health)
-        limit = self._reported - self._common.current.source_timeout
+        limit = self._reported - self.source_timeout
         stale = [] if self.job.replay else [n for n, at in self.heard().items() if at < limit]
         status = self.diagnostics.status(self.inputs, self.outputs, stale)
         header = conversions.encode_header(make, self.now(), "")

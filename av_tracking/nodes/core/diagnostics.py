@@ -13,6 +13,7 @@ from av_tracking.nodes.core.ports import Input, Output
 
 RECENT = 5.0  # seconds for which a warning or a drop raises the level
 HARDWARE_ID = "av_tracking"
+ROLE = "role"  # the key of the name that a launch file would give the node, whatever it is called
 
 _CPU, _DROPPED, _WARNING = "work [CPU s]", "dropped ", "warning "
 
@@ -38,11 +39,11 @@ class Totals(NamedTuple):
 class Diagnostics:
     """Gathers warnings and drops from a node's parts. The level says what is wrong lately."""
 
-    def __init__(self, node: Node) -> None:
+    def __init__(self, node: Node, role: str) -> None:
         self.drops: Counter[str] = Counter()
         self.warnings: dict[str, float] = {}  # and when each was last given
         self.cpu_seconds = 0.0
-        self._node = node
+        self._node, self._role = node, role
         self._dropped: dict[str, float] = {}
         self._counts: dict[Input | Output, int] = {}
         self._reported = time.monotonic()
@@ -70,6 +71,7 @@ class Diagnostics:
         now = time.monotonic()
         values = dict(self._traffic(inputs, outputs, now - self._reported))
         values[_CPU] = f"{self.cpu_seconds:.3f}"
+        values[ROLE] = self._role
         values["stale"] = ", ".join(stale)
         values |= {_DROPPED + what: str(count) for what, count in sorted(self.drops.items())}
         values |= {f"{_WARNING}{n}": warning for n, warning in enumerate(self.warnings, 1)}

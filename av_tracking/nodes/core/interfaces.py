@@ -21,6 +21,7 @@ class Topic(NamedTuple):
 
 MEASUREMENTS = Topic("measurements", conversions.SCAN)
 TRACKS = Topic("tracks", "av_tracking/msg/TrackArray")
+NOISES = Topic("noises", TRACKS.type)
 VOICES = Topic("voices", "av_tracking/msg/Voice")
 ACTIVE_VOICE = Topic("active_voice", VOICES.type)
 IDENTITIES = Topic("identities", "av_tracking/msg/Identity", latched=True)

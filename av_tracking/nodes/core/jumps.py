@@ -1,5 +1,6 @@
 """Tells a clock that has jumped back from a message that is merely late."""
 
+from collections import deque
 from itertools import chain
 from typing import Generic, TypeVar
 
@@ -8,7 +9,7 @@ from av_tracking.model.limits import MAX_SENSORS
 
 T = TypeVar("T")
 
-JUMP = 1.0  # seconds behind its own source's newest stamp from which a message is suspect
+JUMP = 1.0  # seconds behind its own source's latest stamps from which a message is suspect
 WITNESSES = 3  # suspects in a row from one source that prove a jump
 
 
@@ -16,20 +17,20 @@ class JumpDetector(Generic[T]):
     """Watches stamps, not ``/clock``, so that it also sees a looping bag that publishes none.
 
     Suspects are held until their source shows what they are: those that open a new timeline
-    are not lost, and those that were late are dropped.
+    are not lost, and those that were late are dropped. A stray stamp from the future makes no
+    suspects, since each message is held against several of the latest.
     """
 
     def __init__(self, health: Health) -> None:
         self._health = health
-        self._newest: dict[str, float] = {}
+        self._latest: dict[str, deque[float]] = {}
         self._suspects: dict[str, list[tuple[float, T]]] = {}
 
     def admit(self, source: str, time: float, item: T) -> tuple[bool, list[T]]:
         """Whether to start over, and the items to process after that."""
-        newest = self._newest.get(source, time)
-        if time > newest - JUMP:
-            if source in self._newest or len(self._newest) < MAX_SENSORS:
-                self._newest[source] = max(newest, time)
+        if time > min(self._latest.get(source, [time])) - JUMP:
+            if source in self._latest or len(self._latest) < MAX_SENSORS:
+                self._latest.setdefault(source, deque(maxlen=WITNESSES)).append(time)
             if late := self._suspects.pop(source, None):
                 self._health.drop("late messages", len(late))
             return False, [item]
@@ -38,6 +39,8 @@ class JumpDetector(Generic[T]):
             return False, []
         self._health.warn("time jumped back, so this node started over")
         held = sorted(chain(*self._suspects.values()), key=lambda suspect: suspect[0])
-        self._newest = {name: suspects[-1][0] for name, suspects in self._suspects.items()}
+        self._latest = {
+            name: deque([suspects[-1][0]], WITNESSES) for name, suspects in self._suspects.items()
+        }
         self._suspects = {}
         return True, [suspect for _, suspect in held]

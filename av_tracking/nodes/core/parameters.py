@@ -18,7 +18,18 @@ from av_tracking.model.settings import Declaration, S
 
 def given(node: Node) -> dict[str, Any]:
     """What the command line and parameter files hold for a node, declared or not."""
-    return {name: parameter.value for name, parameter in node._parameter_overrides.items()}
+    overrides = getattr(node, "_parameter_overrides", None)
+    if overrides is None:  # it is private; the public way costs a second node of the same name
+        twin = Node(
+            node.get_name(),
+            namespace=node.get_namespace(),
+            enable_rosout=False,
+            start_parameter_services=False,
+            automatically_declare_parameters_from_overrides=True,
+        )
+        overrides = twin.get_parameters_by_prefix("")
+        twin.destroy_node()
+    return {name: parameter.value for name, parameter in overrides.items()}
 
 
 def declare_text(node: Node, name: str, description: str) -> str:

@@ -5,13 +5,15 @@ import time
 from collections.abc import Callable, Collection, Iterator
 from typing import Any, NamedTuple
 
-from rclpy.callback_groups import CallbackGroup
+from rclpy.callback_groups import ReentrantCallbackGroup
 from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from rclpy.serialization import deserialize_message
+from rclpy.subscription import Subscription
 
 from av_tracking.model.errors import InputError
 from av_tracking.model.health import Health
+from av_tracking.nodes.core import binding
 from av_tracking.nodes.core.interfaces import Topic, message_class
 
 try:
@@ -22,13 +24,14 @@ except ImportError:  # Humble
 DEPTH = 400  # messages that DDS holds for a topic; the most that Fast DDS allows by default
 LARGE_DEPTH = 10  # the same for images
 KEPT = 2  # newest messages that are served even in overload, as jitter alone makes pairs
+_HAS_INFO = hasattr(Subscription, "CallbackType")  # Humble tells a callback only the message
 
 
-class _Unwatched(CallbackGroup):
+class _Unwatched(ReentrantCallbackGroup):
     """The executor never waits for its members, which saves it a third of a millisecond each."""
 
     def can_execute(self, entity: object) -> bool:
-        return False
+        return not binding.usable
 
 
 def _resolved(node: Node, topic: str) -> str:
@@ -45,6 +48,9 @@ def _stamp(data: bytes) -> float:
     head = data[:12].ljust(12, b"\0")
     whole, nanoseconds = struct.unpack_from("<iI" if head[1] & 1 else ">iI", head, 4)
     return float(whole + nanoseconds * 1e-9)
+
+
+_Taken = tuple[bytes, int]  # a serialized message, and when it was sent in nanoseconds
 
 
 class _Terms(NamedTuple):
@@ -69,7 +75,8 @@ class Input:
     a skipped one costs nothing and a damaged one can be counted. Those that start with a header
     can be skipped by their stamp: they are only counted unless ``wanted(stamp)``. Overload is shed
     after ``backlog()`` seconds. Without ``wake``, messages wait until they are taken. ``expected``
-    says that silence is a fault.
+    says that silence is a fault. ``sent`` is when the message that is being served was published,
+    by the wall clock of its publisher's host.
     """
 
     def __init__(
@@ -88,13 +95,13 @@ class Input:
     ) -> None:
         self.topic = _resolved(node, topic)
         self.receive, self.expected = receive, expected
-        self.count = 0
+        self.count, self.sent = 0, 0.0
         self.last_heard = time.monotonic()
         self._terms = _Terms("")
         self._node, self._types, self._wake, self._backlog = node, types, wake, backlog
         self._name, self._depth, self._latched, self._wanted = topic, depth, latched, wanted
         self.subscription: Any = None
-        self._waiting: list[bytes] = []
+        self._waiting: list[_Taken] = []
         if len(types) == 1 and not latched:
             self._subscribe(_Terms(next(iter(types))))
 
@@ -129,18 +136,16 @@ class Input:
             return
         batch, self._waiting = self._waiting, []
         kind = self.subscription.msg_type
-        with self.subscription.handle:
-            while len(batch) <= self._depth:
-                if not (taken := self.subscription.handle.take_message(kind, True)):
-                    break
-                batch.append(taken[0])
+        while len(batch) <= self._depth and (taken := binding.take(self.subscription)):
+            batch.append(taken)
         if not batch:
             return
         self.count += len(batch)
         self.last_heard = time.monotonic()
         if len(batch) >= self._depth and not self._latched:
             health.drop("overflowing queues")
-        for data in self._in_time(batch, health):
+        for data, sent in self._in_time(batch, health):
+            self.sent = sent * 1e-9
             if self._wanted and not self._wanted(_stamp(data)):
                 continue
             try:
@@ -150,13 +155,13 @@ class Input:
             else:
                 yield message
 
-    def _in_time(self, batch: list[bytes], health: Health) -> Iterator[bytes]:
+    def _in_time(self, batch: list[_Taken], health: Health) -> Iterator[_Taken]:
         deadline = self.last_heard + self._backlog()
-        for done, data in enumerate(batch[:-KEPT]):
+        for done, taken in enumerate(batch[:-KEPT]):
             if time.monotonic() >= deadline:
                 health.drop("messages in overload", len(batch) - KEPT - done)
                 break
-            yield data
+            yield taken
         yield from batch[-KEPT:]
 
     def _subscribe(self, terms: _Terms) -> None:
@@ -168,7 +173,7 @@ class Input:
             self.subscription = self._node.create_subscription(
                 message,
                 self._name,
-                self._arrive,
+                self._arrive if _HAS_INFO else lambda data: self._arrive(data, {}),
                 terms.profile(self._depth),
                 callback_group=None if self._wake else _Unwatched(),
                 event_callbacks=SubscriptionEventCallbacks(use_default_callbacks=False),
@@ -178,8 +183,8 @@ class Input:
             raise InputError(f"cannot subscribe to {self.topic} as {terms.type} yet") from None
         self._terms = terms
 
-    def _arrive(self, data: bytes) -> None:
-        self._waiting.append(data)
+    def _arrive(self, data: bytes, info: dict[str, Any]) -> None:
+        self._waiting.append((data, info.get("source_timestamp") or time.time_ns()))
         if self._wake:
             self._wake()
 

@@ -14,6 +14,7 @@ from rclpy.executors import SingleThreadedExecutor
 from rclpy.signals import SignalHandlerOptions
 
 from av_tracking.model.errors import InputError
+from av_tracking.nodes.core import binding
 from av_tracking.nodes.core.base import TICK, BaseNode
 from av_tracking.nodes.core.waiting import wait_for_input
 from av_tracking.runtime.heap import keep_heap
@@ -53,7 +54,7 @@ class Session:
     def serve(self, timeout: float) -> None:
         """Do the next thing that there is to do, waiting at most ``timeout`` seconds for one."""
         # A sound card wakes its node by a guard condition, which only the executor may wait for.
-        if any(True for node in self.nodes for _ in node.guards):
+        if not binding.usable or any(True for node in self.nodes for _ in node.guards):
             self.executor.spin_once(timeout_sec=timeout)
         elif (woken := wait_for_input(self.nodes, timeout)) is None:
             self.executor.spin_once(timeout_sec=0)

@@ -18,7 +18,7 @@ class NodeSettings(Settings):
     )
     source_timeout: float = setting(
         2.0,
-        "Silence after which an input is reported as stale.",
+        "Silence after which an input is reported as stale, and tracks expire.",
         unit="s",
         range=(0.1, 3600),
         live=True,

@@ -1,5 +1,6 @@
 """A node that drives one stage."""
 
+import time
 from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any, ClassVar
@@ -8,6 +9,7 @@ from av_tracking import graph
 from av_tracking.messages import conversions
 from av_tracking.model.health import Health
 from av_tracking.model.readings import CameraInfo, Reading
+from av_tracking.model.rig import Loudspeaker
 from av_tracking.model.scans import Scan
 from av_tracking.model.tracks import TrackSet
 from av_tracking.model.transforms import TransformBuffer
@@ -17,6 +19,8 @@ from av_tracking.nodes.core.counter import Counter, counter_path
 from av_tracking.nodes.core.interfaces import make
 from av_tracking.nodes.core.jumps import JumpDetector
 from av_tracking.nodes.core.people import is_human_frame
+
+REBUILD = 1.0  # seconds between attempts to rebuild a stage that could not be rebuilt
 
 
 class StageNode(BaseNode):
@@ -32,6 +36,7 @@ class StageNode(BaseNode):
         self._transforms = TransformBuffer()
         self._jumps = JumpDetector[Any](self.health)
         self._camera_info: CameraInfo | None = None
+        self._failed: float | None = None  # when the stage could last not be rebuilt
         self.stage = self._build()
         self.wire()
 
@@ -40,6 +45,9 @@ class StageNode(BaseNode):
 
     def publish(self, output: Any) -> None:
         raise NotImplementedError
+
+    def hand_over(self, old: Any, new: Any) -> None:
+        """Give a rebuilt stage what must outlive the old one."""
 
     def listen_to_tf(self) -> None:
         self.follow(interfaces.TF_STATIC, lambda tf: self._add_transforms(tf, static=True))
@@ -55,11 +63,16 @@ class StageNode(BaseNode):
         items = [item]
         if isinstance(item, CameraInfo):
             self._camera_info = item
-        elif isinstance(item, Reading | Scan | TrackSet) and not self.job.replay:
+        elif isinstance(item, Reading | Scan | TrackSet) and self._keeps_time(item):
             jumped, items = self._jumps.admit(getattr(item, "sensor", ""), item.time, item)
             if jumped:
                 self.finish()
                 self._start_over()
+        if self._failed is not None and time.monotonic() - self._failed > REBUILD:
+            self._start_over()
+        if self._failed is not None:
+            self.health.drop("messages without a stage", len(items))
+            return
         self.stage.settings = self.settings
         for each in items:
             self._give_out(self.stage.process(each))
@@ -75,6 +88,11 @@ class StageNode(BaseNode):
     def healths(self) -> list[Health]:
         return [self.health, self.stage.health]
 
+    def _keeps_time(self, item: object) -> bool:
+        """Whether its stamp can show a jump. What a loudspeaker is sent may be far ahead."""
+        sensor = self.rig.sensors.get(getattr(item, "sensor", ""))
+        return not (self.job.replay or isinstance(sensor, Loudspeaker))
+
     def _give_out(self, outputs: Iterable[object]) -> None:
         for output in outputs:
             self.publish(output)
@@ -85,9 +103,19 @@ class StageNode(BaseNode):
 
     def _start_over(self) -> None:
         self.diagnostics.collect(self.stage.health)
-        self.stage = self._build()
-        if self._camera_info:
-            self.stage.process(self._camera_info)
+        try:
+            stage = self._build()
+        except Exception as error:
+            self._failed = time.monotonic()
+            self.health.warn(f"this node cannot start over, and keeps trying: {error}")
+            return
+        old, self.stage, self._failed = self.stage, stage, None
+        try:
+            self.hand_over(old, stage)
+            if self._camera_info:
+                stage.process(self._camera_info)
+        except Exception as error:
+            self.health.warn(f"this node started over without all that it knew: {error}")
 
     def _add_transforms(self, message: Any, static: bool) -> None:
         # People's frames come and go for ever, and carry no sensors.

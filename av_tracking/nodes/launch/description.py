@@ -14,6 +14,7 @@ from launch.actions import DeclareLaunchArgument, ExecuteProcess, LogInfo, Opaqu
 from launch.launch_context import LaunchContext
 from launch.launch_description import LaunchDescription
 from launch_ros.actions import Node
+from launch_ros.parameter_descriptions import ParameterValue
 
 from av_tracking import graph
 from av_tracking.graph import NodePlan
@@ -106,7 +107,7 @@ class Launch:
             return [LogInfo(msg=str(error))]
         names = [interfaces.TF.name, interfaces.TF_STATIC.name, interfaces.TRACKS.name]
         for sensor in self._rig.sensors.values():
-            names += [topics.data_topic(sensor), topics.info_topic(sensor)]
+            names += [*topics.data_topics(sensor), topics.info_topic(sensor)]
         pattern = "|".join(re.escape(posixpath.join("/", self._namespace, name)) for name in names)
         folder = Path(self._arguments["record"]).expanduser() / time.strftime("bag-%Y%m%d-%H%M%S")
         command = ["ros2", "bag", "record", "--output", str(folder), "--regex", f"^({pattern})$"]
@@ -139,7 +140,7 @@ class Launch:
             "set": self._arguments["set"],
             "use_sim_time": self._flag("use_sim_time") and plan.executable != "player",
         }
-        if _measures(plan) or plan.executable == "audio_capture":
+        if _measures(plan) or plan.executable in ("audio_capture", "echo_canceller"):
             own["sensor"] = plan.sensors[0]
         if plan.executable in ("player", "recorder"):
             own |= asdict(plan.settings)
@@ -164,7 +165,7 @@ class Launch:
                 executable=process.executable,
                 name=process.executable,
                 namespace=posixpath.join(self._namespace, topics.ros_name(sensor.name)),
-                parameters=[process.parameters],
+                parameters=[{name: _verbatim(v) for name, v in process.parameters.items()}],
                 remappings=list(process.remappings.items()),
                 additional_env=image_environment() if isinstance(sensor, Camera) else {},
                 output="screen",
@@ -190,6 +191,11 @@ class Launch:
 
 def _measures(plan: NodePlan) -> bool:
     return plan.executable in ("audio_localizer", "person_detector", "radar_adapter")
+
+
+def _verbatim(value: Any) -> Any:
+    """Text that launch would not read as YAML, which makes a number of a serial number."""
+    return ParameterValue(value, value_type=str) if isinstance(value, str) else value
 
 
 def _share(package: str, purpose: str) -> Path:

@@ -5,13 +5,17 @@ from typing import Any, NamedTuple
 from av_tracking.messages import conversions
 from av_tracking.model.health import Health
 from av_tracking.model.readings import CameraInfo, Reading, arrival
+from av_tracking.model.rig import Loudspeaker, Rig
+from av_tracking.model.transforms import Transform
 from av_tracking.nodes.core import interfaces
 from av_tracking.nodes.core.base import BaseNode
+from av_tracking.nodes.core.diagnostics import ROLE
 from av_tracking.nodes.core.interfaces import Topic
 from av_tracking.nodes.core.ports import Output
 from av_tracking.nodes.core.running import Session
 from av_tracking.nodes.launch import plans
 from av_tracking.recordings.bags.source import Item
+from av_tracking.tracking.sequencer import LONGEST_LAG
 
 START_UP = 60.0  # seconds for which the nodes are awaited
 DISCOVERY = 10.0  # seconds for which a new topic's subscribers are awaited
@@ -20,8 +24,15 @@ SCAN_LAG = 0.2  # seconds of data that a sensor's node may have no scan for yet
 LEAD = 0.4  # seconds by which tracks and voices may lag, past what their stages hold anyway
 
 
+def keeps_time(item: Item, rig: Rig) -> bool:
+    """Whether an item tells how far a recording has come. A loudspeaker's may be far ahead."""
+    return not isinstance(item, Transform | CameraInfo) and not isinstance(
+        rig.sensors.get(item.sensor), Loudspeaker
+    )
+
+
 class _Lag(NamedTuple):
-    """An output may be ``seconds`` behind the data of ``sensor``, or of any if that is empty."""
+    """An output may be ``seconds`` behind the data of ``sensor``, or of all if that is empty."""
 
     sensor: str
     seconds: float
@@ -46,7 +57,7 @@ class FlowControl:
                 self._watch(
                     interfaces.ACTIVE_VOICE, _Lag(stage.sensors[0], settings.latency + LEAD)
                 )
-            elif stage.sensors:
+            elif stage.sensors and stage.executable != "echo_canceller":
                 period = 1 / settings.rate if stage.executable == "person_detector" else 0
                 sensor = stage.sensors[0]
                 self._scan_lags[sensor] = _Lag(sensor, max(SCAN_LAG, 1.5 * period))
@@ -62,8 +73,10 @@ class FlowControl:
 
     def follow(self, item: Item) -> None:
         """Note that ``item`` was sent, and wait for any node that is too far behind."""
-        if isinstance(item, Reading) and not isinstance(item, CameraInfo):
-            self._sent[item.sensor] = self._sent[""] = arrival(item)
+        if isinstance(item, Reading) and keeps_time(item, self._player.rig):
+            self._sent[item.sensor] = self._sent[""] = now = arrival(item)
+            # The tracker waits for a sensor that lags, so it is no further than that one.
+            self._sent[""] = min(time for time in self._sent.values() if time > now - LONGEST_LAG)
         if not self._session.wait(lambda: not self._behind(), PATIENCE):
             for lag in self._behind():
                 del self._reached[lag]  # until it is heard again
@@ -83,4 +96,7 @@ class FlowControl:
             self._reached[lag] = conversions.seconds(message.header.stamp)
 
     def _note_running(self, message: Any) -> None:
-        self._absent -= {status.name for status in message.status}
+        """By their roles, since a node that is started by hand has another name."""
+        for status in message.status:
+            namespace = status.name.rpartition("/")[0]
+            self._absent -= {f"{namespace}/{p.value}" for p in status.values if p.key == ROLE}

@@ -3,6 +3,7 @@
 import time
 from collections import Counter
 
+from av_tracking.nodes.core import binding
 from av_tracking.nodes.core.ports import Input
 from av_tracking.nodes.core.running import Session
 
@@ -14,7 +15,7 @@ class Lockstep:
     """Knows when the nodes have nothing left to do: each has taken all that the others sent."""
 
     def __init__(self, session: Session) -> None:
-        self._nodes = session.nodes
+        self._nodes, self._executor = session.nodes, session.executor
         self.connect()
         self._excused = self._outstanding()
 
@@ -32,6 +33,8 @@ class Lockstep:
             patience -= PAUSE
 
     def _serve(self) -> Counter[Input]:
+        if not binding.usable:
+            self._executor.spin_once(timeout_sec=0)
         for node in self._nodes:  # upstream first, so that one pass is usually enough
             node.poll()
         return self._outstanding() - self._excused

@@ -56,6 +56,15 @@ class Gallery:
         self.prints = {each.person: each for each in prints[-MAX_PRINTS:]}
         self._next_person = max(first_person, max(self.prints, default=0) + 1)
 
+    def adopt(self, other: Gallery) -> None:
+        """Replace the prints by those of ``other``, but for any that a fault has spoiled."""
+        self.prints = {
+            person: each
+            for person, each in other.prints.items()
+            if np.isfinite(each.embedding).all()
+        }
+        self._next_person = max(self._next_person, other._next_person)
+
     def assign(self, recent: list[Evidence], threshold: float, max_people: int) -> None:
         """Group the ``recent`` evidence and the prints anew, and set the person of each."""
         evidence = [*self.prints.values(), *recent]

@@ -88,13 +88,21 @@ class VoiceIdentifier(Stage[VoiceIdentifierSettings, Voice | TrackSet, Identity]
         identities += self._take(
             [each for one in self._segmenters.values() for each in one.close()]
         )
-        for segment in self._recent:
-            self._gallery.settle(segment)
-        self._recent, self._segmenters, self._last_tracked = [], {}, {}
+        self._settle()
+        self._segmenters, self._last_tracked = {}, {}
         self._in_sight, self._meetings = [], {}
         if self._file:
             save_prints(self._file, list(self._gallery.prints.values()))
         return identities
+
+    def inherit(self, old: "VoiceIdentifier") -> None:
+        """Take over the voices that ``old`` has learned, saved or not."""
+        old._settle()
+        self._gallery.adopt(old._gallery)
+
+    def _settle(self) -> None:
+        while self._recent:
+            self._gallery.settle(self._recent.pop(0))
 
     def _hear(self, chunks: list[Chunk]) -> list[Identity]:
         known = (chunk for chunk in chunks if chunk.label in self._segmenters)

@@ -139,6 +139,15 @@ def test_prints_outlast_a_run_only_on_request(tmp_path, monkeypatch):
 
 
 @needs_network
+def test_a_rebuilt_identifier_knows_the_voices_that_were_never_saved():
+    old, new = (VoiceIdentifier(VoiceIdentifierSettings(), first) for first in (1, 3))
+    for item in script([Turn(1, 1, 0, 2), Turn(2, 2, 2, 6)]):
+        old.process(item)
+    new.inherit(old)
+    assert [each.person for each in run(new, script([Turn(1, 2, 0, 2)]))] == [2]
+
+
+@needs_network
 def test_a_file_that_is_no_model_is_named(tmp_path):
     (path := tmp_path / "model.pt").write_text("not weights")
     with pytest.raises(InputError, match="holds no CAM"):
