@@ -23,6 +23,9 @@ class SpeechDetector:
     Detectors share the model and keep only their stream's state, so they are cheap to make.
     """
 
+    _state: Array
+    _pending: Array  # the context, then the samples of an unfinished window
+
     def __init__(self) -> None:
         self._model = _silero()
         self._reset()
