@@ -15,6 +15,7 @@ from av_tracking.runtime import weights
 from av_tracking.runtime.filenames import opencv_name
 from av_tracking.runtime.onnx import onnx_session
 from av_tracking.vision.onnx_shapes import without_shapes
+from av_tracking.vision.yolo_layouts import YoloLayout, layout_of
 
 FACE_OVERLAP = 0.3  # intersection over union above which two boxes are one face
 BODY_OVERLAP = 0.5  # higher, as people stand behind each other
@@ -89,32 +90,27 @@ class Yolo:
             self._input = self._network.get_inputs()[0]
         sides = [None, None, *self._input.shape][-2:]
         self._size = [side if isinstance(side, int) else YOLO_SIDE for side in sides]
-        self.find(np.zeros((1, 1, 3), np.uint8), 1.0)  # refuse a wrong model now, not mid-run
+        output = self._run(np.full((*self._size, 3), PADDING, np.uint8))
+        if (layout := layout_of(output, self._size)) is None:
+            raise InputError(
+                f"person_detector.person_model: {self._path} puts out shape {output.shape}, in no "
+                "layout that is known; export a detector of YOLOv5, v7, v8, v10 or v11, which "
+                f"gives one of {', '.join(each.value for each in YoloLayout)}"
+            )
+        self._layout = layout
 
     def find(self, pixels: Array, threshold: float) -> tuple[Array, Array]:
         """Boxes (n, 4) of left, top, width and height, and their scores (n,)."""
         padded, scale = _padded(pixels, self._size)
+        boxes, scores = self._layout.decode(self._run(padded))
+        return _bodies(boxes / np.tile(scale, 2), scores, threshold)
+
+    def _run(self, padded: Array) -> Array:
         planes = cv2.dnn.blobFromImage(padded, 1 / 255, swapRB=True)
         if self._input.type == "tensor(float16)":
             planes = planes.astype(np.float16)
         with _blaming("person_model", self._path, "YOLO"):
-            output = self._network.run(None, {self._input.name: planes})[0].astype(np.float32)
-        boxes, scores = self._decode(output)
-        return _bodies(boxes / np.tile(scale, 2), scores, threshold)
-
-    def _decode(self, output: Array) -> tuple[Array, Array]:
-        """Boxes and scores, from whichever of the three usual layouts the output has."""
-        if output.ndim != 3 or min(output.shape[1:]) < 5 or output.shape[2] < 6:
-            raise InputError(
-                f"person_detector.person_model: {self._path} puts out shape {output.shape}; export "
-                "a YOLO detector with (1, 4 + classes, n), (1, n, 5 + classes) or (1, n, 6)"
-            )
-        rows = output[0]
-        if rows.shape[1] == 6 and (rows[:, 5] % 1 == 0).all() and (rows[:, 2] >= rows[:, 0]).all():
-            return _from_corners(rows[:, :4]), rows[:, 4] * (rows[:, 5] == 0)  # end to end: v10
-        if rows.shape[0] < rows.shape[1]:
-            return _from_centres(rows[:4].T), rows[4]  # v8 and v11
-        return _from_centres(rows[:, :4]), rows[:, 4] * rows[:, 5]  # with objectness: v5 and v7
+            return np.asarray(self._network.run(None, {self._input.name: planes})[0], np.float32)
 
 
 def _installed_yunet() -> Path:
@@ -186,7 +182,8 @@ def _from_centres(centred: Array) -> Array:
 
 def _distinct(boxes: Array, scores: Array, threshold: float, overlap: float) -> Array:
     """The indices of the boxes that non-maximum suppression leaves."""
-    likely = np.flatnonzero((scores >= threshold) & np.isfinite(boxes).all(axis=1))
+    proper = np.isfinite(boxes).all(axis=1) & (boxes[:, 2:] > 0).all(axis=1)
+    likely = np.flatnonzero((scores >= threshold) & proper)
     kept = cv2.dnn.NMSBoxes(boxes[likely].tolist(), scores[likely].tolist(), 0, overlap)
     return likely[np.array(kept, dtype=int)]
 

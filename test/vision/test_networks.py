@@ -10,6 +10,7 @@ from onnx import TensorProto, helper, numpy_helper
 
 from av_tracking.model.errors import InputError
 from av_tracking.vision.networks import Ssd, Yolo, YuNet, _installed_yunet
+from av_tracking.vision.yolo_layouts import YoloLayout, layout_of
 
 # Centre, size and class in the network's pixels: a person, the same one again, and a chair.
 THINGS = [([100, 90, 40, 120], 0, 0.9), ([102, 91, 40, 120], 0, 0.7), ([220, 90, 50, 60], 2, 0.95)]
@@ -59,6 +60,32 @@ def test_each_yolo_layout_gives_the_person_once_in_the_images_pixels(tmp_path, l
     boxes, scores = network.find(np.zeros((480, 640, 3), np.uint8), 0.5)
     assert boxes == pytest.approx(np.array([[160, 60, 80, 240]]))
     assert scores == pytest.approx([0.9])
+
+
+def test_an_inverted_box_does_not_turn_a_chair_into_a_person(tmp_path):
+    answer = output("v10")
+    answer[0, 3] = [300, 200, 250, 300, 0.8, 0]
+    boxes, _ = Yolo(export(tmp_path / "yolo.onnx", answer)).find(np.zeros((320, 320, 3), "u1"), 0.5)
+    assert boxes == pytest.approx(np.array([[80, 30, 40, 120]]))
+
+
+CELLS = 40**2 + 20**2 + 10**2  # of the three grids on 320 pixels
+
+
+@pytest.mark.parametrize(
+    ("shape", "row", "layout"),
+    [
+        ((1, 3 * CELLS, 6), [9, 9, 20, 20, 0, 1], YoloLayout.ANCHORED),  # v5 with one class
+        ((1, 0, 6), 0, YoloLayout.END_TO_END),
+        ((1, CELLS, 6), [9, 9, 20, 20, 0.1, 0.1], None),  # v8, transposed
+        ((1, 300, 6), [0.5, 0.5, 0.1, 0.1, 0.1, 0.1], None),  # RT-DETR
+        ((1, 100, 7), [0, 9, 9, 20, 20, 56, 0.9], None),  # v7 with its own suppression
+        ((1, 300, 6), [0, 0.9, 9, 9, 20, 20], None),  # class and score first
+        ((1, 85, 3 * CELLS), 0, None),  # v5, transposed
+    ],
+)
+def test_look_alike_layouts_are_told_apart_or_refused(shape, row, layout):
+    assert layout_of(np.zeros(shape) + row, (320, 320)) is layout
 
 
 @pytest.mark.parametrize(("sides", "zoom"), [((192, 320), 2.5), (("height", "width"), 1)])
