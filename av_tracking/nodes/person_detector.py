@@ -6,6 +6,7 @@ from typing import Any
 
 from av_tracking.messages import conversions, images
 from av_tracking.model.readings import Image
+from av_tracking.model.tracks import TrackSet
 from av_tracking.nodes.core import interfaces
 from av_tracking.nodes.core.interfaces import Topic, annotated_topic, make
 from av_tracking.nodes.core.running import run
@@ -20,8 +21,10 @@ class PersonDetectorNode(SensorNode):
     defaults = NodeSettings(backlog=0)  # a scan of an old image would come too late for the tracker
 
     def wire(self) -> None:
-        if self.settings.image_plane:
+        if self.settings.image_plane or self.sensors[0].pose is None:
             self.listen_to_tf()
+        self._tracks: TrackSet | None = None
+        self.listen(interfaces.TRACKS, self._note, urgent=False, wanted=lambda _: self._watched)
         super().wire()
         if self.settings.image_plane:
             self.listen(interfaces.MEASUREMENTS, self._hear)
@@ -42,8 +45,15 @@ class PersonDetectorNode(SensorNode):
         self._stamps_hold = abs(item.time - self._stamp) < _TOLERANCE
         searched = self.stage.wants(item.time)
         super().feed(item)
-        if searched and self._annotated.subscribers and self._bridge:
+        if searched and self._watched and self._bridge:
             self._annotate(item)
+
+    @property
+    def _watched(self) -> bool:
+        return self._annotated.subscribers > 0
+
+    def _note(self, message: Any) -> None:
+        self._tracks = conversions.decode_tracks(message)
 
     def _hear(self, message: Any) -> None:
         if self.job.plan.takes(scan := conversions.decode_scan(message)):
@@ -60,7 +70,8 @@ class PersonDetectorNode(SensorNode):
             return None
 
     def _annotate(self, image: Image) -> None:
-        message = self._bridge.cv2_to_imgmsg(self.stage.annotate(image.pixels), "bgr8")
+        pixels = self.stage.annotate(image.pixels, self._tracks)
+        message = self._bridge.cv2_to_imgmsg(pixels, "bgr8")
         message.header = conversions.encode_header(make, image.time, image.frame)
         self._annotated.publish(message)
 

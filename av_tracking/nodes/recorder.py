@@ -51,6 +51,7 @@ class RecorderNode(BaseNode):
         self._folder: Path | None = None
         self.follow(interfaces.DIAGNOSTICS, self._note)
         self.listen(interfaces.TRACKS, self._add_tracks, expected=True, shed=False)
+        self.follow(interfaces.NOISES, self._add_noises)
         self.follow(interfaces.VOICES, lambda m: self._add(conversions.decode_voice(m)))
         self.follow(interfaces.IDENTITIES, lambda m: self._add(conversions.decode_identity(m)))
         for stage in self._stages:
@@ -124,6 +125,11 @@ class RecorderNode(BaseNode):
                     raise InputError(f"cannot record in {self._target}: {error.strerror}") from None
             self._newest = each.time
             self._add(each)
+
+    def _add_noises(self, message: Any) -> None:
+        if self._writer:
+            stamp = conversions.seconds(message.header.stamp)
+            self._writer.noises.add(stamp, conversions.decode_noises(message))
 
     def _measure(self, block: Reading) -> None:
         if not self._leaps(block.time):

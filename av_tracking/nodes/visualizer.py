@@ -9,8 +9,9 @@ from av_tracking.messages import conversions
 from av_tracking.model.errors import InputError
 from av_tracking.model.geometry import Pose
 from av_tracking.model.limits import MAX_SENSORS
+from av_tracking.model.rig import Loudspeaker, Rig
 from av_tracking.model.scans import Scan
-from av_tracking.model.tracks import TrackSet
+from av_tracking.model.tracks import NoiseSource, TrackSet
 from av_tracking.model.transforms import Transform
 from av_tracking.nodes.core import interfaces
 from av_tracking.nodes.core.base import BaseNode, Job
@@ -28,7 +29,8 @@ class VisualizerNode(BaseNode):
 
     def __init__(self, job: Job | None = None) -> None:
         super().__init__(job)
-        self._picture = Picture()
+        self._picture = Picture(_robot_frame(self.rig))
+        self._noises: Any = None  # the latest message
         self._scans: dict[str, Any] = {}  # each sensor's latest message
         self._slot = math.nan
         self._markers = self.output(interfaces.MARKERS, depth=10)
@@ -38,6 +40,9 @@ class VisualizerNode(BaseNode):
         self._humans = Humans(self) if hri_installed() else None
         self.listen(
             interfaces.MEASUREMENTS, self._note, urgent=False, wanted=lambda _: self._watched
+        )
+        self.listen(
+            interfaces.NOISES, self._note_noises, urgent=False, wanted=lambda _: self._watched
         )
         self.listen(interfaces.TRACKS, self._show, expected=True, wanted=self._is_due)
         if humans := self._humans:
@@ -61,6 +66,9 @@ class VisualizerNode(BaseNode):
         if len(self._scans) > MAX_SENSORS:
             del self._scans[next(iter(self._scans))]
 
+    def _note_noises(self, message: Any) -> None:
+        self._noises = message
+
     def _is_due(self, stamp: float) -> bool:
         before, self._slot = self._slot, stamp * self.settings.rate // 1
         return bool(self._slot != before)
@@ -74,6 +82,7 @@ class VisualizerNode(BaseNode):
         if self._humans:
             self._humans.update(tracks)
         if self._watched:
+            tracks = replace(tracks, noises=self._sounding(tracks))
             markers = self._picture.draw(tracks, self._fresh(tracks.time), self.settings.trail)
             self._markers.publish(markers, tracks.time)
 
@@ -86,12 +95,27 @@ class VisualizerNode(BaseNode):
             for name, t in frames.items()
         ]
 
+    def _sounding(self, tracks: TrackSet) -> tuple[NoiseSource, ...]:
+        if self._noises is None or self._noises.header.frame_id != tracks.frame:
+            return ()
+        age = tracks.time - conversions.seconds(self._noises.header.stamp)
+        return conversions.decode_noises(self._noises) if abs(age) < FRESH else ()
+
     def _fresh(self, time: float) -> list[Scan]:
         scans = []
         for message in self._scans.values():
             with suppress(InputError):  # the tracker names what is wrong with it
                 scans.append(conversions.decode_scan(message))
         return [scan for scan in scans if abs(scan.time - time) < FRESH]
+
+
+def _robot_frame(rig: Rig) -> str:
+    """REP-105's base_link, where TF carries the sensors through a fixed frame; else the rig's."""
+    prefix, slash, name = rig.frame.rpartition("/")
+    carried = any(
+        each.pose is None and each.type != Loudspeaker.type for each in rig.sensors.values()
+    )
+    return f"{prefix}{slash}base_link" if carried and name in ("odom", "map") else rig.frame
 
 
 def main() -> int:

@@ -12,17 +12,20 @@ from av_tracking.model.readings import CameraInfo, Detections, Image
 from av_tracking.model.rig import Camera, Rig
 from av_tracking.model.scans import FieldOfView, Kind, Modality, Scan
 from av_tracking.model.stage import Stage
-from av_tracking.model.transforms import Mount, TransformBuffer
+from av_tracking.model.tracks import IMAGE_FRAME, Track, TrackSet
+from av_tracking.model.transforms import MissingTransformError, Mount, TransformBuffer
 from av_tracking.vision.direction_lines import mouths_on_lines
-from av_tracking.vision.drawing import draw
+from av_tracking.vision.drawing import draw, owners
 from av_tracking.vision.lens import Lens
 from av_tracking.vision.networks import Ssd, Yolo, YuNet
 from av_tracking.vision.people import YUNET_FACE_HEIGHT, People, sensible
 from av_tracking.vision.settings import PersonDetectorSettings
+from av_tracking.vision.upright import Upright, roll_of
 
 CALIBRATION_PATIENCE = 2.0  # seconds of images for which a first CameraInfo is awaited
 STAMP_ROUNDING = 1e-3  # seconds; a stamp this close before a slot's start belongs to that slot
 FRESH = 0.5  # seconds for which people's boxes serve to place a sound
+STALE = 1.5  # seconds between tracks and an image, past which they do not name its faces
 SMALLEST_FACE = 10  # pixels high, as a detector sees it
 NEAREST, FARTHEST = 0.2, 12.0  # m
 OUTSIDE = 0.1  # of the image's size: how far past its edge the mouth of a cut face can be
@@ -47,13 +50,14 @@ class DetectedFrame:
     mount: Mount
     size: tuple[int, int]
     people: People
+    roll: float
 
 
 class PersonDetector(Stage[PersonDetectorSettings, Image | Detections | CameraInfo | Scan, Scan]):
     """Mouths as directions with a range from their size, or in image-plane mode as pixels.
 
     In that mode it also takes audio scans, and returns them as pixels under the sensor name
-    ``array@camera``; ``transforms`` then places sensors that the rig does not.
+    ``array@camera``. ``transforms`` places the sensors that the rig does not.
     """
 
     def __init__(
@@ -93,9 +97,13 @@ class PersonDetector(Stage[PersonDetectorSettings, Image | Detections | CameraIn
             return []
         size = self._size(item)
         field_of_view = self._field_of_view(item, size)
-        people, reliability = self._search(item) if isinstance(item, Image) else self._adopt(item)
         mount = self._rig.mount(self._camera, item.frame)
-        self._latest = DetectedFrame(item.time, mount, size, self._plausible(people, size))
+        upright = Upright(size, self._roll(mount, item.time))
+        people, reliability = (
+            self._search(item, upright) if isinstance(item, Image) else self._adopt(item, upright)
+        )
+        people = self._plausible(upright.to_raw(people), size)
+        self._latest = DetectedFrame(item.time, mount, size, people, upright.roll)
         return [self._scan(self._latest, field_of_view, reliability)]
 
     def flush(self) -> list[Scan]:
@@ -105,12 +113,33 @@ class PersonDetector(Stage[PersonDetectorSettings, Image | Detections | CameraIn
             )
         return []
 
-    def annotate(self, pixels: Array) -> Array:
-        """A copy of an image with the latest people drawn: mouth, face, body and score."""
-        canvas = pixels.copy()
-        if self._latest is not None:
-            draw(self._latest.people, canvas, zoom=pixels.shape[1] / self._latest.size[0])
+    def annotate(self, pixels: Array, tracks: TrackSet | None = None) -> Array:
+        """A copy of an image with the latest people drawn, and named after their ``tracks``."""
+        canvas, seen = pixels.copy(), self._latest
+        if seen is not None:
+            named = self._owners(seen, tracks) if tracks and tracks.tracks else {}
+            rotation = Upright(seen.size, seen.roll).rotation
+            draw(seen.people, named, canvas, pixels.shape[1] / seen.size[0], rotation)
         return canvas
+
+    def _owners(self, seen: DetectedFrame, tracks: TrackSet) -> dict[int, Track]:
+        elapsed = seen.time - tracks.time
+        if abs(elapsed) > STALE:
+            return {}
+        places = np.array([track.position + elapsed * track.velocity for track in tracks.tracks])
+        if tracks.frame != IMAGE_FRAME:
+            try:
+                camera = self._transforms.locate(seen.mount, tracks.frame, tracks.time)
+                places = self._lens.model(seen.size).project(camera.to_child(places))
+            except InputError:  # the tracker names what is missing
+                return {}
+        return owners(seen.people, tracks.tracks, places[:, :2], seen.size[0])
+
+    def _roll(self, mount: Mount, time: float) -> float:
+        try:
+            return roll_of(self._transforms.locate(mount, self._rig.frame, time))
+        except MissingTransformError:  # the image is often newer than TF
+            return self._latest.roll if self._latest else 0.0
 
     def _slot(self, time: float) -> int:
         return math.floor((time + STAMP_ROUNDING) * self.settings.rate)
@@ -148,20 +177,22 @@ class PersonDetector(Stage[PersonDetectorSettings, Image | Detections | CameraIn
         farthest = FARTHEST if self._bodies else float(np.clip(reach, 1, FARTHEST))
         return replace(model.field_of_view, range=(NEAREST, farthest))
 
-    def _search(self, image: Image) -> tuple[People, Reliability]:
+    def _search(self, image: Image, upright: Upright) -> tuple[People, Reliability]:
         self._faces = self._faces or YuNet()
-        threshold = self.settings.threshold
-        mouths, sizes, scores = self._faces.find(image.pixels, self.settings.resolution, threshold)
+        threshold, pixels = self.settings.threshold, upright.image(image.pixels)
+        side = round(self.settings.resolution * max(pixels.shape[:2]) / max(upright.size))
+        mouths, sizes, scores = self._faces.find(pixels, side, threshold)
         faces = People.from_faces(mouths, sizes, YUNET_FACE_HEIGHT, scores)
         if self._bodies is None:
             return faces, FACES
-        bodies = People.from_bodies(*self._bodies.find(image.pixels, threshold))
+        bodies = People.from_bodies(*self._bodies.find(pixels, threshold))
         return faces.with_bodies(bodies), FACES_AND_BODIES
 
-    def _adopt(self, found: Detections) -> tuple[People, Reliability]:
-        faces = People.from_faces(found.mouths, found.sizes, self.settings.face_height)
-        faces = self._few(faces[sensible(faces.mouths)])
-        return faces.with_bodies(self._few(People.from_bodies(found.bodies))), READY
+    def _adopt(self, found: Detections, upright: Upright) -> tuple[People, Reliability]:
+        mouths, sizes = upright.points(found.mouths), upright.sizes(found.sizes)
+        faces = People.from_faces(mouths, sizes, self.settings.face_height)
+        bodies = People.from_bodies(upright.boxes(found.bodies))
+        return self._few(faces[sensible(faces.mouths)]).with_bodies(self._few(bodies)), READY
 
     def _plausible(self, people: People, size: tuple[int, int]) -> People:
         near = np.asarray((np.abs(people.mouths / size - 0.5) <= 0.5 + OUTSIDE).all(axis=1))
@@ -185,7 +216,8 @@ class PersonDetector(Stage[PersonDetectorSettings, Image | Detections | CameraIn
         if self.settings.image_plane:
             kind, measured = Kind.PIXEL, _pixels(people.mouths, people.deviations)
         else:
-            kind, measured = Kind.DIRECTION, people.directions(self._lens.model(detected.size))
+            model = self._lens.model(detected.size)
+            kind, measured = Kind.DIRECTION, people.directions(model, detected.roll)
         return Scan(
             self._camera.name,
             detected.time,

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from av_tracking.model import limits
-from av_tracking.model.geometry import Array, spherical
+from av_tracking.model.geometry import Array, Pose, spherical
 from av_tracking.vision.camera import CameraModel
 
 FACE_ASPECT = 0.75  # a face box's width over its height
@@ -122,21 +122,31 @@ class People:
         faceless = np.setdiff1d(np.arange(len(bodies)), owners)
         return replace(self, bodies=boxes, scores=scores) + bodies[faceless]
 
-    def directions(self, camera: CameraModel) -> tuple[Array, Array]:
+    def directions(self, camera: CameraModel, roll: float = 0.0) -> tuple[Array, Array]:
         """Azimuth, elevation and range (n, 3) of the mouths, and their covariances (n, 3, 3).
 
         The lens is linearized at each mouth. Something upright of height H at range r and
-        elevation e spans H cos(e) / r radians of elevation, which gives r from the scale.
+        elevation e spans H cos(e) / r radians of elevation, which gives r from the scale;
+        for that the camera's ``roll`` is undone.
         A mouth past the lens's rim has no direction, and is NaN.
         """
         pixels = self.mouths[:, None] + np.array([[0, 0], [1, 0], [0, 1]])
-        angles = spherical(camera.rays(pixels))[..., :2]
-        angles[~camera.within_rim(pixels).all(axis=1)] = np.nan
-        jacobians = (angles[:, 1:] - angles[:, :1]).transpose(0, 2, 1)  # radians per pixel
-        upright = np.linalg.norm(jacobians[:, :, 1], axis=1)
-        ranges = np.cos(angles[:, 0, 1]) / (upright * self.scales)
+        rays = camera.rays(pixels)
+        rays[~camera.within_rim(pixels).all(axis=1)] = np.nan
+        angles, jacobians = _linearized(rays)
+        level, slopes = angles, jacobians
+        if roll:
+            level, slopes = _linearized(Pose.from_rpy(rpy=(roll, 0, 0)).to_parent(rays))
+        upright = np.linalg.norm(slopes @ [np.sin(roll), np.cos(roll)], axis=1)
+        ranges = np.cos(level[:, 1]) / (upright * self.scales)
         roots = jacobians * self.deviations[:, None]
         covariances = np.zeros((len(self), 3, 3))
         covariances[:, :2, :2] = roots @ roots.transpose(0, 2, 1)
         covariances[:, 2, 2] = np.nan_to_num((self.scale_deviations * ranges) ** 2, nan=1.0)
-        return np.column_stack([angles[:, 0], ranges]), covariances
+        return np.column_stack([angles, ranges]), covariances
+
+
+def _linearized(rays: Array) -> tuple[Array, Array]:
+    """Angles (n, 2) and radians per pixel (n, 2, 2), from rays (n, 3, 3) at and beside a pixel."""
+    angles = spherical(rays)[..., :2]
+    return angles[:, 0], (angles[:, 1:] - angles[:, :1]).transpose(0, 2, 1)

@@ -8,10 +8,11 @@ from support import senders
 from support.senders import START, track
 
 from av_tracking.messages import audio, conversions
-from av_tracking.model.tracks import Voice
+from av_tracking.model.tracks import NoiseSource, TrackSet, Voice
 from av_tracking.nodes.core.interfaces import (
     MARKERS,
     MEASUREMENTS,
+    NOISES,
     TF,
     TRACKS,
     VOICES,
@@ -46,6 +47,7 @@ class Stage:
         self.process = graph.start("visualizer", ["__ns:=/robot"], rig=rig)
         self._tracks = graph.publisher(self.topic(TRACKS))
         self._scans = graph.publisher(self.topic(MEASUREMENTS))
+        self._noises = graph.publisher(self.topic(NOISES))
 
     @staticmethod
     def topic(topic):
@@ -56,6 +58,10 @@ class Stage:
             time = START + next(self._steps) / 10
             self._scans.publish(senders.scan(time, frame="dish"))
             self._tracks.publish(senders.tracks(time, *tracks))
+            fan = NoiseSource(np.array([-1.0, 2, 0.5]), np.eye(3), "noise")
+            self._noises.publish(
+                conversions.encode_noises(make, TrackSet(time, "base", (), (fan,)))
+            )
 
         self.graph.until(until, send)
 
@@ -65,7 +71,8 @@ def test_markers_and_frames_follow_the_tracks_and_leave_nothing_behind(graph):
     graph.subscribe(stage.topic(MARKERS), screen.apply)
     frames = graph.collect(TF, lambda message: conversions.decode_transforms(message, False))
     people = [track(1, speaking=True), track(2, (3, -1, 1.6), person=7)]
-    stage.show(people, lambda: frames and {("trails", 1), ("rays/radar", 0)} <= screen.keys())
+    awaited = {("trails", 1), ("rays/radar", 0), ("noises", 0)}
+    stage.show(people, lambda: frames and awaited <= screen.keys())
 
     assert xyz(screen["people", 1].pose.position) == list(senders.PERSON)
     assert [screen["labels", label].text for label in (1, 2)] == ["track 1", "person 7"]
@@ -74,6 +81,13 @@ def test_markers_and_frames_follow_the_tracks_and_leave_nothing_behind(graph):
     turn = Rotation.from_quat([*xyz(ellipsoid.pose.orientation), ellipsoid.pose.orientation.w])
     axes = turn.as_matrix() * xyz(ellipsoid.scale) / 4
     np.testing.assert_allclose(axes @ axes.T, people[0].covariance[:3, :3], atol=1e-9)
+    assert xyz(screen["floor", 2].pose.position) == [3, -1, 0]
+    assert [xyz(end) for end in screen["stems", 2].points] == [[3, -1, 0], [3, -1, 1.6]]
+    rim = np.array([xyz(end) for end in screen["floor covariance", 2].points])
+    np.testing.assert_allclose(np.ptp(rim, axis=0), [1.2, 0.4, 0], atol=1e-9)
+    assert 0 < screen["labels", 1].scale.x < screen["labels", 1].scale.z
+    assert (screen["names/radar", 0].text, screen["axes", 0].header.frame_id) == ("radar", "base")
+    assert xyz(screen["noises", 0].pose.position) == [-1, 2, 0.5]
     ray = screen["rays/radar", 0]
     assert (ray.header.frame_id, xyz(ray.points[1])) == ("dish", list(senders.PERSON))
     assert screen["view/radar", 0].points
@@ -83,7 +97,7 @@ def test_markers_and_frames_follow_the_tracks_and_leave_nothing_behind(graph):
 
     colour = screen["people", 2].color
     assert colour != screen["people", 1].color
-    stage.show(people[1:], lambda: all(number != 1 for _, number in screen))
+    stage.show(people[1:], lambda: all(number != 1 or ns == "axes" for ns, number in screen))
     assert screen["people", 2].color == colour
     graph.stop(stage.process)
     assert all(marker.lifetime.sec for marker in screen.values())

@@ -194,7 +194,7 @@ def test_a_report_that_fails_costs_nothing_else(tmp_path):
 
 def test_noises_are_summed_by_direction_whatever_their_range(tmp_path):
     writer = ResultWriter(tmp_path, "room", START)
-    for step in range(1, 101):
+    for step in range(101):
         fan = NoiseSource(np.array([0, 1 + 2 * (step % 2), 0]), np.eye(3), "noise")
         television = NoiseSource(np.array([-2, 0, 0]), np.eye(3), "voice")
         noises = (fan, television) if step > 60 else (fan,)

@@ -7,12 +7,14 @@ from matplotlib import cbook
 
 from av_tracking.model import limits
 from av_tracking.model.errors import InputError
-from av_tracking.model.geometry import Pose, spherical
+from av_tracking.model.geometry import Pose, spherical, unit_vectors
 from av_tracking.model.readings import Calibration, CameraInfo, Detections, Image
 from av_tracking.model.rig import Camera, Rig
 from av_tracking.model.scans import Kind, Modality, Scan
+from av_tracking.model.tracks import Track, TrackSet
 from av_tracking.model.transforms import Mount
 from av_tracking.vision.camera import CameraModel
+from av_tracking.vision.captions import colour_of
 from av_tracking.vision.detector import PersonDetector
 from av_tracking.vision.settings import PersonDetectorSettings
 
@@ -23,8 +25,8 @@ BLANK = np.zeros((480, 640, 3), np.uint8)
 NO_FACES = np.empty((0, 2))
 
 
-def detector(calibration=LENS, **settings):
-    camera = Camera(name="eye", pose=Pose(), calibration=calibration)
+def detector(calibration=LENS, roll=0, **settings):
+    camera = Camera(name="eye", pose=Pose.from_rpy(rpy=(roll, 0, 0)), calibration=calibration)
     return PersonDetector(Rig("room", {"eye": camera}), camera, PersonDetectorSettings(**settings))
 
 
@@ -71,6 +73,57 @@ def test_annotation_marks_the_mouth_on_a_copy(photograph):
     drawn = np.argwhere((stage.annotate(image) != image).any(axis=2))[:, ::-1]
     assert np.linalg.norm(drawn - mouth, axis=1).min() < 4
     assert np.linalg.norm(drawn - mouth, axis=1).max() < 100
+
+
+def place(scan):
+    (azimuth, elevation, distance), *others = scan.values
+    assert not others
+    return scan.mount.pose.to_parent(distance * unit_vectors(azimuth, elevation))
+
+
+@pytest.mark.parametrize("degrees", [90, 180, -90, 50, -125])
+def test_a_rolled_camera_finds_the_mouth_where_a_level_one_does(photograph, degrees):
+    image = cv2.copyMakeBorder(photograph[0], 80, 80, 0, 0, cv2.BORDER_CONSTANT)
+    lens = CameraModel.from_field_of_view((640, 640), 1.0).calibration
+    (level,) = detector(lens).process(Image("eye", 0.0, image))
+    # A camera that rolls clockwise, seen from behind, sees the world turn anticlockwise.
+    turned = cv2.warpAffine(image, cv2.getRotationMatrix2D((319.5, 319.5), degrees, 1), (640, 640))
+    (rolled,) = detector(lens, np.radians(degrees)).process(Image("eye", 0.0, turned))
+    assert spherical(place(rolled))[:2] == pytest.approx(spherical(place(level))[:2], abs=0.005)
+    assert rolled.values[0, 2] == pytest.approx(level.values[0, 2], rel=0.06)
+
+
+def test_ready_boxes_from_a_camera_on_its_side():
+    lens, mouth = Calibration((640, 480), MATRIX), np.array([4, 0.4, 0.3])
+    u, v = 319.5 - 125 * mouth[2], 239.5 + 125 * mouth[1]  # up is to the left
+    body = np.array([[u - 125 * 0.19, v - 125 * 0.25, 125 * 1.7, 125 * 0.5]])
+    for found in (
+        Detections("eye", 0.0, np.array([[u, v]]), 125 * np.array([[0.2, 0.15]])),
+        Detections("eye", 0.0, NO_FACES, NO_FACES, body),
+    ):
+        (scan,) = detector(lens, np.pi / 2).process(found)
+        assert place(scan) == pytest.approx(mouth, abs=0.03)
+
+
+def test_each_face_is_captioned_in_its_tracks_colour_and_brightly_in_speech():
+    mouths, stage = np.array([[2, 0.6, 0], [2, -0.6, 0]]), detector()
+    stage.process(Detections("eye", 0.0, *faces(mouths)))
+    tracks = [
+        Track(label, mouth, np.zeros(3), np.eye(6), 1, speaking, 1)
+        for label, mouth, speaking in [
+            (1, mouths[1], True),
+            (2, mouths[0], False),
+            (3, -mouths[0], True),
+        ]
+    ]
+    drawn = stage.annotate(BLANK, TrackSet(0.0, "room", tuple(tracks)))
+    speaker, listener, behind = (
+        np.nonzero((drawn == np.round(255 * np.array(colour_of(each)[::-1]))).all(axis=2))[1]
+        for each in tracks
+    )
+    assert listener.max() < 320 < speaker.min()
+    assert len(speaker) > 3 * len(listener)
+    assert not len(behind)
 
 
 def test_images_are_chosen_by_stamp_whenever_the_stage_starts():

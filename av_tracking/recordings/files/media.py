@@ -87,7 +87,7 @@ def _pieces(path: Path, index: int, health: Health) -> Iterator[Array]:
             for frame in (
                 each for got in container.decode(stream) for each in floats.resample(got)
             ):
-                samples = frame.to_ndarray().reshape(frame.samples, -1)
+                samples: Array = frame.to_ndarray().reshape(frame.samples, -1)
                 if frame.time is not None:
                     origin = frame.time if origin is None else origin
                     if _GAPS[0] < (gap := frame.time - origin - count / rate) < _GAPS[1]:

@@ -23,7 +23,7 @@ class _History:
     powers: deque[tuple[float, float]] = field(default_factory=deque)  # by the end of each piece
 
 
-class SpeechGate:
+class SilenceGate:
     """Lets a voice through around the times when its track speaks, or when it is audible.
 
     Someone who is seen but silent still has a voice: the room's noise, and a little of the others.

@@ -23,11 +23,11 @@ from av_tracking.model.geometry import spherical
 from av_tracking.model.health import Health
 from av_tracking.model.readings import AudioBlock
 from av_tracking.model.tracks import Identity, Track, TrackSet, Voice
-from av_tracking.recordings.results.gate import SpeechGate
+from av_tracking.recordings.results.gate import SilenceGate
 from av_tracking.recordings.results.identities import IdentityLedger
 from av_tracking.recordings.results.journal import Journal
 from av_tracking.recordings.results.noises import NoiseMap
-from av_tracking.recordings.results.people import LONGEST_STEP, Census, Person
+from av_tracking.recordings.results.people import Census, Person
 from av_tracking.recordings.results.voices import voice_name
 from av_tracking.recordings.results.wav import SparseWav
 
@@ -62,9 +62,9 @@ class ResultWriter:
         self._journal.append(TRACKS, COLUMNS, [])
         with suppress(OSError):
             _write_json(self._journal.folder / SUMMARY, self._heading())
-        self._gate = SpeechGate()
+        self._gate = SilenceGate()
         self._identities = IdentityLedger()
-        self._noises = NoiseMap()
+        self.noises = NoiseMap()
         self._end = self._audio_end = start
         self._rate = 0
 
@@ -108,7 +108,7 @@ class ResultWriter:
             "inputs": list(inputs),
             "duration": round(max(self._end, self._audio_end) - self._start, 4),
             "people": [self._describe(person) for person in people],
-            "noises": self._noises.describe(),
+            "noises": self.noises.describe(),
             "settings": settings,
             "cpu_seconds": {node: round(seconds, 4) for node, seconds in cpu_seconds.items()},
         }
@@ -137,8 +137,7 @@ class ResultWriter:
         }
 
     def _add_tracks(self, tracks: TrackSet) -> None:
-        if tracks.noises and 0 < tracks.time - self._end < LONGEST_STEP:
-            self._noises.add(tracks.noises, tracks.time - self._end)
+        self.noises.add(tracks.time, tracks.noises)
         self._frame, self._end = tracks.frame, max(self._end, tracks.time)
         if tracks.tracks:
             rows = [_row(tracks.time - self._start, track) for track in tracks.tracks]
