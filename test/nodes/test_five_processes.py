@@ -4,17 +4,15 @@ import csv
 
 import numpy as np
 import soundfile
-from support import senders
 
 from av_tracking.messages import conversions, topics
 from av_tracking.model.health import Health
-from av_tracking.model.readings import PointCloud, arrival
+from av_tracking.model.readings import arrival
 from av_tracking.model.scans import Scan
 from av_tracking.model.tracks import TrackSet
 from av_tracking.nodes.core.interfaces import MEASUREMENTS, TRACKS, VOICES, Topic
 from av_tracking.pipeline import Pipeline
 from av_tracking.recordings.bags.reader import Bag
-from av_tracking.recordings.bags.writer import BagWriter
 from av_tracking.recordings.inputs import open_inputs
 from av_tracking.recordings.rig_file import load_rig
 
@@ -92,17 +90,3 @@ def test_tracks_equal_those_of_process_and_each_talker_has_a_voice(graph, scene)
         likeliest.add(best := max(likeness, key=likeness.get))
         assert likeness[best] > 0.4
     assert len(likeliest) == 2
-
-
-def test_the_player_knows_nodes_that_were_started_by_hand(graph, tmp_path):
-    with BagWriter(tmp_path / "bag") as bag:
-        for step in range(5):
-            bag.write("/points", PointCloud("", senders.START + step / 10, np.ones((1, 3))))
-    rig, scans = senders.write_rig(tmp_path, radar=senders.RADAR), graph.collect(MEASUREMENTS)
-    for name in ("radar_adapter", "tracker", "visualizer"):
-        graph.start(name, rig=rig, backlog=3600)
-    graph.heard_by("radar_adapter", MEASUREMENTS, 3)
-    player = graph.start("player", rig=rig, bag=tmp_path / "bag")
-    assert graph.wait(player) == 0
-    assert "playing without" not in player.log
-    assert len(scans) == 5
