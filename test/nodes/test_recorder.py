@@ -1,4 +1,5 @@
 import csv
+import json
 
 import numpy as np
 import soundfile
@@ -6,8 +7,8 @@ from support import senders
 from support.senders import RATE, START, track
 
 from av_tracking.messages import conversions
-from av_tracking.model.tracks import Voice
-from av_tracking.nodes.core.interfaces import TRACKS, VOICES, make
+from av_tracking.model.tracks import NoiseSource, TrackSet, Voice
+from av_tracking.nodes.core.interfaces import NOISES, TRACKS, VOICES, make
 
 
 def test_a_killed_recorder_leaves_files_that_open_and_spares_earlier_results(graph):
@@ -31,3 +32,23 @@ def test_a_killed_recorder_leaves_files_that_open_and_spares_earlier_results(gra
     assert soundfile.read(wav)[0].tolist() == [0.5] * RATE
     assert [row["id"] for row in csv.DictReader(table.read_text().splitlines())] == ["4"] * 10
     assert (out / "tracks.csv").read_text() == "earlier"
+
+
+def test_noises_reach_the_summary_and_no_journal_stays(graph):
+    out = graph.folder / "out"
+    rig = senders.write_rig(graph.folder, radar=senders.RADAR, speaker={"type": "loudspeaker"})
+    recorder = graph.start("recorder", rig=rig, out=out)
+    tracks, noises = graph.publisher(TRACKS), graph.publisher(NOISES)
+    fan = NoiseSource(np.array([0.0, 2, 0]), np.eye(3), "noise")
+    for step in range(11):
+        moment = TrackSet(START + step / 10, "base", (track(1),), (fan,))
+        noises.publish(conversions.encode_noises(make, moment))
+        tracks.publish(conversions.encode_tracks(make, moment))
+    (table,) = graph.until(lambda: list(out.glob("unfinished-*/tracks.csv")))
+    graph.until(lambda: table.read_text().count("\n") == 12)
+    graph.stop(recorder)
+
+    (noise,) = json.loads((out / "summary.json").read_text())["noises"]
+    assert noise["azimuth"] == 90
+    assert 0.8 <= noise["seconds"] <= 1
+    assert {path.name for path in out.iterdir()} == {"tracks.csv", "summary.json", "report.html"}

@@ -21,6 +21,7 @@ SAVED = {
     "blank rows": TABLE.replace("\n", "\n\n,,,,\n").encode(),
     "title lines": ("Röntgen room, run 2\n\n" + TABLE).encode("cp1252"),
     "units": TABLE.replace("r\n", "r\n[s],[m],metres,m,m/s\n").encode(),
+    "dashes for units": TABLE.replace("r\n", "r\n-,-,-,-,-\n").encode(),
     "bare empty scan": TABLE.replace("0.1,,,,", "0.1").encode(),
     "other columns": TABLE.replace("t,", "note,t,").replace("\n0", '\n"a, b",0').encode(),
 }

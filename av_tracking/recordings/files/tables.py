@@ -83,7 +83,7 @@ class _Cells:
             if index < len(cells) and name not in self._text
         }
         named = {name: unit for name, unit in units.items() if name in _UNITS and unit.strip("-")}
-        if not named or any(re.search(r"\d|nan|#", unit) for unit in named.values()):
+        if not any(units.values()) or any(re.search(r"\d|nan|#", unit) for unit in units.values()):
             return False
         for name, unit in named.items():
             known = _UNITS[name]

@@ -17,7 +17,7 @@ _IN_DS64 = 2**32 - 1  # stands for a size that 32 bits cannot hold
 
 
 class SparseWav:
-    """A file of ``length`` samples that can be played after every call. None keeps it open."""
+    """A file of ``length`` samples that can be played after every call, and is never left open."""
 
     def __init__(self, path: Path, rate: int) -> None:
         self.path, self.rate, self.length = path, rate, 0
