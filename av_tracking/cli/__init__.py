@@ -22,6 +22,7 @@ COMMANDS = {
     "simulate": "render a scene to a bag or to plain files, with its truth",
     "evaluate": "score results against the truth",
     "doctor": "check a recording or a device against a rig",
+    "calibrate": "correct the sensors' poses and clocks from people who walk and talk",
     "models": "list and fetch the optional trained models",
 }
 
