@@ -18,7 +18,7 @@ _ROWS = (
     ("cm", 100.0, 10.0, _TALL),
     *[("degrees", 180 / np.pi, 3.0, _TALL)] * 2,
     ("degrees", 180 / np.pi, 3.0, "walk across the whole view that the sensors share"),
-    ("ms", 1000.0, 300.0, "walk briskly to and fro across the view"),
+    ("s", 1.0, 0.3, "walk briskly to and fro across the view"),
 )
 
 
@@ -50,13 +50,13 @@ def _numbers(correction: Correction) -> Iterator[str]:
     rows = zip(PARAMETERS, correction.changes, correction.deviations, _ROWS, strict=True)
     for name, change, deviation, (unit, factor, vaguest, walk) in rows:
         if change:
-            yield f"  {name:12} {factor * change:+.1f} ± {factor * deviation:.1f} {unit}"
+            yield f"  {name:12} {factor * change:+.3g} ± {factor * deviation:.2g} {unit}"
         elif factor * deviation <= vaguest:
-            yield f"  {name:12} unchanged ± {factor * deviation:.1f} {unit}"
+            yield f"  {name:12} unchanged ± {factor * deviation:.2g} {unit}"
         else:
             advice.setdefault(walk, []).append(name)
     for walk, names in advice.items():
-        yield f"  {', '.join(names)}: not told by this recording, and left alone; {walk}"
+        yield f"  {', '.join(names)}: not told, so left alone; {walk}"
 
 
 def _words(numbers: Array) -> str:

@@ -98,5 +98,5 @@ def _flow(value: object) -> str:
     return yaml.safe_dump([value], default_flow_style=True, width=1 << 20).strip()[1:-1]
 
 
-def _entries(mapping: yaml.Node) -> dict[str, Any]:
+def _entries(mapping: Any) -> dict[str, Any]:
     return {key.value: value for key, value in mapping.value}

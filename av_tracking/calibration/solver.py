@@ -115,7 +115,7 @@ class _Problem:
             unknowns[self.columns[index]] = guess
             unknowns = self._fit(pairs, unknowns, [index], priors, blurs)
             each = np.array([pair.agreement(unknowns) for pair in pairs])
-            return unknowns, Agreement(*each[:, :2].sum(axis=0), each[:, 2].max())
+            return unknowns, Agreement(each[:, 0].sum(), each[:, 1].sum(), each[:, 2].max())
 
         # Among many people some wrong guess always coincides a little, so the rig has the benefit.
         nothing = np.zeros(len(PARAMETERS))
