@@ -11,6 +11,7 @@ from av_tracking.model.rig import Radar, Rig
 from av_tracking.model.scans import FieldOfView, Kind, Modality, Scan
 from av_tracking.model.stage import Stage
 from av_tracking.model.transforms import MissingTransformError, Mount, TransformBuffer
+from av_tracking.radar.axes import RadarAxes
 from av_tracking.radar.background import Background
 from av_tracking.radar.body import WINDOW, Body, Sighting
 from av_tracking.radar.clusters import CORE, found_bodies, positions, regrouped, share_points
@@ -43,6 +44,7 @@ class RadarAdapter(Stage[RadarAdapterSettings, PointCloud, Scan]):
     ) -> None:
         super().__init__(settings)
         self._rig, self._radar, self._transforms = rig, radar, transforms
+        self._axes = RadarAxes(radar, self.health)
         self._time = -np.inf
         self._frame = ""  # that the background and the bodies are in
         self._odometer = DopplerOdometer()
@@ -56,6 +58,7 @@ class RadarAdapter(Stage[RadarAdapterSettings, PointCloud, Scan]):
                 f"{self._radar}: a cloud has {len(item.points)} points and the limit is "
                 f"{limits.MAX_POINTS}; raise the driver's detection threshold"
             )
+        item = self._axes.align(item)
         elapsed = item.time - self._time
         if -WINDOW < elapsed <= 0:
             self.health.drop("clouds out of order")

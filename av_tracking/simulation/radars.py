@@ -6,7 +6,7 @@ import numpy as np
 
 from av_tracking.model.geometry import Array, Bounds, spherical, unit_vectors
 from av_tracking.model.readings import PointCloud
-from av_tracking.model.rig import Radar
+from av_tracking.model.rig import RADAR_AXES, Radar
 from av_tracking.model.scans import FieldOfView
 from av_tracking.simulation.bodies import hidden
 from av_tracking.simulation.motion import MOMENT
@@ -65,7 +65,8 @@ def sweep(scene: Scene, radar: Radar) -> Iterator[PointCloud]:
         closing = (sights * (returns[:, _VELOCITY] - own_velocity)).sum(axis=1)
         doppler = closing / np.linalg.norm(sights, axis=1) + returns[:, _FLUTTER]
         measured = random.normal(spherical(pose.to_child(returns[:, _PLACE])), ERRORS)
-        points, intensity = _cartesian(measured), returns[:, _INTENSITY]
+        points = RADAR_AXES[radar.forward].to_parent(_cartesian(measured))
+        intensity = returns[:, _INTENSITY]
         yield PointCloud(radar.name, time, points, doppler, intensity, frame=radar.frame_id)
 
 
