@@ -82,3 +82,27 @@ class Identity:
     person: int
     since: float
     confidence: float = 1.0
+
+
+@dataclass(frozen=True, eq=False)
+class Utterance:
+    """One finished turn of track ``label``: float32 ``samples`` (count,), the first at ``time``.
+
+    ``position`` (3,) is the talker's mean place in the rig's frame. The speech lasts from
+    ``speech_start`` to ``speech_end``; the samples begin and end a little beyond it. ``text`` is
+    empty until a transcriber has filled it in.
+    """
+
+    label: int
+    time: float
+    rate: int
+    samples: Array
+    position: Array
+    speech_start: float
+    speech_end: float
+    person: int = UNKNOWN_PERSON
+    text: str = ""
+
+    @property
+    def end(self) -> float:
+        return self.time + len(self.samples) / self.rate
