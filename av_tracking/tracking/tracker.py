@@ -12,6 +12,7 @@ from av_tracking.model.scans import Kind, Modality, Scan
 from av_tracking.model.stage import Stage
 from av_tracking.model.tracks import IMAGE_FRAME, Track, TrackSet
 from av_tracking.model.transforms import FRESH, MissingTransformError, TransformBuffer
+from av_tracking.tracking.disagreement import DisagreementMonitor
 from av_tracking.tracking.filters.base import Filter
 from av_tracking.tracking.filters.glmb import GlmbFilter
 from av_tracking.tracking.filters.pmbm import PmbmFilter
@@ -46,6 +47,7 @@ class Tracker(Stage[TrackerSettings, Scan, TrackSet]):
         super().__init__(settings)
         self._rig, self._transforms, self._first_label = rig, transforms, first_label
         self._sequencer = Sequencer(rig.sensors, self.health)
+        self._disagreement = DisagreementMonitor(self.health)
         self._unplaced: deque[list[Scan]] = deque()  # in order, and waiting for /tf
         self._reported = -math.inf
         self._pixels_per_metre = 0.0
@@ -95,6 +97,8 @@ class Tracker(Stage[TrackerSettings, Scan, TrackSet]):
         """Advance the filter by those scans that can be placed; start over if it breaks."""
         viewpoints = {scan: self._viewpoint(scan) for scan in scans if self._in_space(scan)}
         placed = {scan: viewpoint for scan, viewpoint in viewpoints.items() if viewpoint}
+        for scan, viewpoint in placed.items():
+            self._disagreement.add(scan, viewpoint.pose)
         try:
             self._filter.step(time, list(placed), list(placed.values()))
         except np.linalg.LinAlgError:
