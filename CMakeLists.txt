@@ -26,8 +26,8 @@ function(add_script name destination import call)
   install(PROGRAMS ${script} DESTINATION ${destination})
 endfunction()
 
-foreach(node audio_capture audio_localizer beamformer person_detector player radar_adapter recorder
-    tracker visualizer voice_identifier)
+foreach(node audio_capture audio_localizer beamformer echo_canceller person_detector player
+    radar_adapter recorder tracker visualizer voice_identifier)
   add_script(${node} lib/${PROJECT_NAME} "nodes.core.startup import start" "start(\"${node}\")")
 endforeach()
 add_script(av-tracking lib/${PROJECT_NAME} "cli import main" "main()")

@@ -4,12 +4,14 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
+from av_tracking.audio.echo.clean import CleanAudio
+from av_tracking.audio.echo.settings import EchoCancellerSettings
 from av_tracking.audio.settings import JOINT_METHODS, AudioLocalizerSettings
 from av_tracking.messages.topics import ros_name
 from av_tracking.model.errors import InputError, unknown
 from av_tracking.model.health import Health
 from av_tracking.model.readings import AudioBlock, Reading
-from av_tracking.model.rig import Camera, MicrophoneArray, Radar, Rig, Sensor
+from av_tracking.model.rig import Camera, Loudspeaker, MicrophoneArray, Radar, Rig, Sensor
 from av_tracking.model.scans import Kind, Modality, Scan
 from av_tracking.model.settings import Settings
 from av_tracking.model.stage import Stage
@@ -25,6 +27,7 @@ from av_tracking.vision.settings import PersonDetectorSettings
 SETTINGS: dict[str, type[Settings]] = {
     kind.section: kind
     for kind in (
+        EchoCancellerSettings,
         AudioLocalizerSettings,
         PersonDetectorSettings,
         RadarAdapterSettings,
@@ -42,22 +45,28 @@ _SENSOR_STAGES: dict[type[Sensor], str] = {
 
 @dataclass(frozen=True)
 class NodePlan:
-    """One stage. ``sensors`` are those that it reads, or for the tracker those that it awaits."""
+    """One stage. ``sensors`` are those that it reads, or for the tracker those that it awaits.
+
+    The audio of the arrays that are ``cleaned`` reaches it through their echo cancellers.
+    """
 
     executable: str
     name: str
     sensors: tuple[str, ...]
     settings: Any
+    cleaned: tuple[str, ...] = ()
 
     def takes(self, item: object) -> bool:
         """Whether this stage's ``process`` wants a reading or another stage's output."""
         match self.executable, item:
             case "tracker", _:
                 return isinstance(item, Scan)
+            case _, AudioBlock(sensor=sensor) if sensor in self.sensors:
+                return isinstance(item, CleanAudio) == (sensor in self.cleaned)
             case "beamformer", TrackSet():
                 return True
-            case "beamformer", Reading(sensor=sensor):
-                return isinstance(item, AudioBlock) and sensor in self.sensors
+            case "beamformer" | "echo_canceller", _:
+                return False
             case "voice_identifier", _:
                 return type(item) in (TrackSet, Voice)
             case "person_detector", Scan(modality=Modality.AUDIO, kind=kind):
@@ -76,11 +85,9 @@ def parse_overrides(assignments: Iterable[str]) -> dict[str, str]:
     return overrides
 
 
-def settings_for(
-    executable: str, rig: Rig, overrides: Mapping[str, Any], sensor: Sensor | None = None
-) -> Any:
-    """Defaults, under the rig's settings, under the sensor's own, under ``overrides``."""
-    own = sensor.settings if sensor else {}
+def settings_for(executable: str, rig: Rig, overrides: Mapping[str, Any], *sensors: Sensor) -> Any:
+    """Defaults, under the rig's settings, under the sensors' own, under ``overrides``."""
+    own = {name: value for sensor in sensors for name, value in sensor.settings.items()}
     values = _section(executable, rig.settings)
     values |= {name.removeprefix(f"{executable}."): value for name, value in own.items()}
     return SETTINGS[executable]().updated(values | _section(executable, overrides))
@@ -104,9 +111,7 @@ def plan(
             continue
         if not (joint and sensor.name in arrays):
             executable = _SENSOR_STAGES[type(sensor)]
-            name = f"{executable}_{ros_name(sensor.name)}"
-            while any(node.name == name for node in nodes):
-                name += "_too"
+            name = _free_name(executable, sensor, nodes)
             settings = settings_for(executable, rig, overrides, sensor)
             nodes.append(NodePlan(executable, name, (sensor.name,), settings))
         elif sensor.settings:
@@ -122,7 +127,9 @@ def plan(
             raise unknown("beamformer.array", array, arrays)
         nodes.append(NodePlan("beamformer", "beamformer", (array,), shared["beamformer"]))
         nodes += _identifier(shared["voice_identifier"], health)
-    return nodes
+    cancellers = _cancellers(rig, overrides)
+    cleaned = tuple(node.sensors[0] for node in cancellers)
+    return cancellers + [replace(node, cleaned=cleaned) for node in nodes]
 
 
 def build_stage(
@@ -135,6 +142,10 @@ def build_stage(
     keep_heap()
     sensors: list[Any] = [rig.sensors[name] for name in node.sensors]
     match node.executable:
+        case "echo_canceller":
+            from av_tracking.audio.echo.canceller import EchoCanceller
+
+            return EchoCanceller(sensors[0], sensors[1:], node.settings)
         case "audio_localizer":
             from av_tracking.audio.localizer import AudioLocalizer
 
@@ -162,6 +173,26 @@ def build_stage(
             watchers = [n for n, s in rig.sensors.items() if isinstance(s, Camera | Radar)]
             return VoiceIdentifier(node.settings, first_id, watchers)
     raise unknown("executable", node.executable, SETTINGS)
+
+
+def _free_name(executable: str, sensor: Sensor, nodes: Iterable[NodePlan]) -> str:
+    name, taken = f"{executable}_{ros_name(sensor.name)}", {node.name for node in nodes}
+    while name in taken:
+        name += "_too"
+    return name
+
+
+def _cancellers(rig: Rig, overrides: Mapping[str, Any]) -> list[NodePlan]:
+    """One for each array that has a reference. The loudspeakers' own settings are theirs."""
+    loudspeakers = rig.of_type(Loudspeaker)
+    settings = settings_for("echo_canceller", rig, overrides, *loudspeakers)
+    nodes: list[NodePlan] = []
+    for array in rig.of_type(MicrophoneArray):
+        if settings.enabled and (loudspeakers or array.playback_channels):
+            sensors = tuple(sensor.name for sensor in (array, *loudspeakers))
+            name = _free_name("echo_canceller", array, nodes)
+            nodes.append(NodePlan("echo_canceller", name, sensors, settings))
+    return nodes
 
 
 def _identifier(settings: VoiceIdentifierSettings, health: Health) -> list[NodePlan]:

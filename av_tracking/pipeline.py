@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from av_tracking import graph
+from av_tracking.audio.echo.clean import CleanAudio
 from av_tracking.evaluation.report.writer import write_report
 from av_tracking.model.health import Health
 from av_tracking.model.readings import AudioBlock, Reading
@@ -50,12 +51,17 @@ class Pipeline:
         return outputs
 
     def _run(
-        self, name: str, step: Callable[..., Sequence[Output]], *items: object
+        self, name: str, step: Callable[..., Sequence[Output | CleanAudio]], *items: object
     ) -> list[Output]:
         before = time.process_time()
         outputs = step(*items)
         self.cpu_seconds[name] += time.process_time() - before
-        return [each for output in outputs for each in (output, *self._deliver(output))]
+        results: list[Output] = []
+        for output in outputs:
+            if not isinstance(output, CleanAudio):  # which only passes between stages
+                results.append(output)
+            results += self._deliver(output)
+        return results
 
 
 def process(
@@ -86,12 +92,11 @@ def process(
             writer.add(output)
         health = {"input": recording.health, "pipeline": pipeline.health}
         health |= {name: stage.health for name, stage in pipeline.stages.items()}
-        summary = writer.finish(
+        return writer.finish(
             inputs,
             settings={node.name: asdict(node.settings) for node in pipeline.nodes},
             warnings=[warning for each in health.values() for warning in each.warnings],
             drops={name: each.drops for name, each in health.items()},
             cpu_seconds=pipeline.cpu_seconds,
+            report=lambda: write_report(folder, recording.rig),
         )
-        write_report(folder, recording.rig)
-    return summary

@@ -3,13 +3,14 @@
 import numpy as np
 import pytest
 import soxr
+from support import echoes
 from support.array_rooms import TALKERS, array, load, record, ring, scene
 from support.scans import labels_of
 from support.stages import RATE, blocks, run
 
 from av_tracking.model.geometry import spherical
 from av_tracking.model.readings import Reading
-from av_tracking.model.tracks import TrackSet
+from av_tracking.model.tracks import ActiveVoice, TrackSet
 from av_tracking.pipeline import Pipeline
 from av_tracking.simulation.render import readings
 
@@ -85,6 +86,26 @@ def test_the_others_carry_the_labels_when_a_sensor_stops_for_good(walk, cut):
         (last,) = (track for track in track_sets[-1].tracks if track.label == label)
         assert np.linalg.norm(last.position - end[1:]) < 0.5
         assert cut not in last.sensors
+
+
+@pytest.mark.parametrize(
+    "sensors",
+    [
+        echoes.SENSORS,
+        {"array": {"type": "microphone_array", "preset": "respeaker_usb_4", "xyz": [0, 0, 1]}},
+    ],
+    ids=["loudspeaker", "playback channel"],
+)
+def test_the_robot_is_no_person_and_no_voice_but_whoever_interrupts_it_is(sensors):
+    rig, items = simulate(echoes.barge_in(sensors, distortion=0.3))
+    outputs = run(Pipeline(rig, {"voice_identifier.enabled": False}), items)
+    track_sets = [each for each in outputs if isinstance(each, TrackSet) and each.tracks]
+    assert labels_of(track_sets) == {1}
+    assert echoes.INTERRUPTS < track_sets[0].time < echoes.INTERRUPTS + 1
+    assert azimuths(track_sets[-1]) == pytest.approx([38.7], abs=4)
+    active = np.concatenate([each.samples for each in outputs if isinstance(each, ActiveVoice)])
+    seconds = active[: 6 * RATE].reshape(6, RATE).std(axis=1)
+    assert seconds[:3].max() < 0.2 * seconds[5]
 
 
 def test_radar_ghosts_start_no_track():

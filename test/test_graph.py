@@ -1,8 +1,10 @@
 import pytest
 
 from av_tracking import graph
+from av_tracking.audio.echo.clean import CleanAudio
 from av_tracking.model.errors import InputError
 from av_tracking.model.health import Health
+from av_tracking.model.readings import AudioBlock
 from av_tracking.recordings.rig_file import parse_rig
 
 ARRAY = {"type": "microphone_array", "preset": "matrix_creator", "xyz": [0, 0, 0]}
@@ -22,6 +24,26 @@ def test_each_sensor_gets_a_node_with_a_valid_name_of_its_own():
         ("tracker", ("../a b", "a-b", "2")),
         ("beamformer", ("../a b",)),
     ]
+
+
+def test_only_an_array_with_a_reference_gets_an_echo_canceller_and_is_heard_through_it():
+    nodes = graph.plan(rig(a=ARRAY, b=ARRAY | {"preset": "respeaker_usb_4"}), NO_IDENTITY)
+
+    def takers(kind, sensor):
+        return [node.name for node in nodes if node.takes(kind(sensor, 0, 16_000, []))]
+
+    assert takers(AudioBlock, "a") == ["audio_localizer_a", "beamformer"]
+    assert takers(AudioBlock, "b") == ["echo_canceller_b"]
+    assert takers(CleanAudio, "b") == ["audio_localizer_b"]
+
+
+def test_a_loudspeaker_serves_every_array_and_is_not_awaited():
+    talking = rig(a=ARRAY, b=ARRAY, own={"type": "loudspeaker", "settings": {"max_delay": 9}})
+    nodes = graph.plan(talking, NO_IDENTITY)
+    assert [node.sensors for node in nodes[:2]] == [("a", "own"), ("b", "own")]
+    assert nodes[0].settings.max_delay == 9
+    assert (nodes[4].name, nodes[4].sensors) == ("tracker", ("a", "b"))
+    assert not graph.plan(talking, {"echo_canceller.enabled": False})[0].cleaned
 
 
 def test_a_joint_localizer_takes_every_array():

@@ -3,13 +3,13 @@
 from av_tracking.messages import conversions
 from av_tracking.model.tracks import ActiveVoice, Voice
 from av_tracking.nodes.core import interfaces
+from av_tracking.nodes.core.clean_audio import ArrayNode
 from av_tracking.nodes.core.interfaces import make
 from av_tracking.nodes.core.people import PersonLookup
 from av_tracking.nodes.core.running import run
-from av_tracking.nodes.core.stage_node import StageNode
 
 
-class BeamformerNode(StageNode):
+class BeamformerNode(ArrayNode):
     executable = "beamformer"
 
     def wire(self) -> None:
@@ -20,7 +20,7 @@ class BeamformerNode(StageNode):
             self.listen_to_tf()
         self.follow(interfaces.IDENTITIES, self._people.receive)
         self.listen_to_tracks(urgent=False)
-        self.listen_to_sensor(self.sensors[0], self.feed)
+        self.listen_to_array(self.sensors[0])
 
     def publish(self, voice: Voice) -> None:
         message = conversions.encode_voice(make, voice, self.rig.frame, self._people[voice.label])

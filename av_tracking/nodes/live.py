@@ -12,6 +12,7 @@ from av_tracking.nodes.beamformer import BeamformerNode
 from av_tracking.nodes.core.base import Job
 from av_tracking.nodes.core.running import Session, ros_session
 from av_tracking.nodes.core.settings import PlayerSettings, RecorderSettings
+from av_tracking.nodes.echo_canceller import EchoCancellerNode
 from av_tracking.nodes.launch import plans
 from av_tracking.nodes.person_detector import PersonDetectorNode
 from av_tracking.nodes.player import PlayerNode
@@ -30,6 +31,7 @@ _CLASSES = {
     kind.executable: kind
     for kind in (
         AudioCaptureNode,
+        EchoCancellerNode,
         AudioLocalizerNode,
         PersonDetectorNode,
         RadarAdapterNode,

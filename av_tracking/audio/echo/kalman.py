@@ -1,0 +1,77 @@
+"""The linear response from the loudspeaker to every microphone."""
+
+import numpy as np
+from scipy import fft
+
+from av_tracking.audio.echo.buffer import BINS, BLOCK, power
+from av_tracking.model.geometry import Array
+
+# These gave the fastest convergence in simulated rooms with an RT60 of 0.3 to 0.5 s.
+_REFLECTED = 0.03  # power expected in the second partition, against the first
+_DECAY = 0.5  # and in each further one, against the one before
+_LEARNT = 0.125  # of the variance that a block would remove if partitions were independent
+_WANDER = 1e-5  # of the response's power, by which it may change in a block
+_GREATEST = 30.0  # times the first guess at that power, which no change is taken to exceed
+
+
+class KalmanFilter:
+    """A partitioned frequency-domain Kalman filter (Enzner and Vary 2006; Kuech et al. 2014).
+
+    All microphones hear the same reference and about the same disturbance, so they share the
+    variances and the gain. A talker raises the disturbance, which slows adaptation by itself.
+    ``played`` is always (inputs * partitions, BINS): each input's spectra, the newest first.
+    """
+
+    def __init__(self, channels: int, partitions: int, gain: float) -> None:
+        """``gain`` is a guess at the power of the echo over that of the reference."""
+        decays = _REFLECTED * _DECAY ** np.arange(partitions - 1)
+        self._profile = np.append(1, decays).astype(np.float32)[:, None]
+        self._gain = np.float32(gain)
+        self.weights = np.zeros((channels, partitions, BINS), np.complex64)
+        self._variances = self._gain * self._profile * np.ones(BINS, np.float32)
+        self._blocks = 0
+
+    def add_input(self) -> None:
+        prior = self._gain * self._profile * np.ones(BINS, np.float32)
+        self.weights = np.pad(self.weights, [(0, 0), (0, len(prior)), (0, 0)])
+        self._variances = np.vstack([self._variances, prior])
+
+    def echo(self, played: Array) -> Array:
+        """The block (channels, BLOCK) that the microphones should hear."""
+        return fft.irfft((self.weights * played).sum(axis=1))[:, BLOCK:]
+
+    def misadjustment(self, played: Array) -> Array:
+        """The power (BINS,) by which the spectrum of that block is expected to be wrong."""
+        return (self._variances * power(played)).sum(axis=0) / 2
+
+    def update(self, played: Array, errors: Array, variance: Array) -> None:
+        """Learn from ``errors`` (channels, BINS), whose expected power is ``variance`` (BINS,).
+
+        Arrays are replaced and never changed, so that a shallow copy is a snapshot.
+        """
+        steps = self._variances / variance
+        weights = errors[:, None] * (steps * played.conj())
+        weights += self.weights
+        # Keeping each response to one block is most of the cost, so later partitions take turns.
+        self._blocks += 1
+        for partition in (0, 1 + self._blocks % (len(played) - 1)):
+            responses = fft.irfft(weights[:, partition])[:, :BLOCK]
+            weights[:, partition] = fft.rfft(responses, 2 * BLOCK)
+        self.weights = weights
+        self._variances = self._variances * (1 - _LEARNT * steps * power(played))
+        self._variances[: len(self._profile)] += (
+            _WANDER * power(weights[:, 0]).mean(axis=0) * self._profile
+        )
+
+    def doubt(self, change: Array) -> None:
+        """Allow for the response's having changed by this power (BINS,) in its first partition."""
+        variances = np.minimum(change, _GREATEST * self._gain) * self._profile
+        inputs = len(self._variances) // len(self._profile)
+        self._variances = np.maximum(self._variances, np.tile(variances, (inputs, 1)))
+
+    def scale(self, factor: float) -> None:
+        self.weights = self.weights * np.float32(factor)
+
+    def response(self, channel: int) -> Array:
+        """The first input's impulse response at one microphone."""
+        return fft.irfft(self.weights[channel, : len(self._profile)])[:, :BLOCK].ravel()

@@ -1,0 +1,178 @@
+"""Everything between the reference and its echo: clock, volume, distortion and room."""
+
+from copy import copy
+
+import numpy as np
+from scipy import fft
+from scipy.signal import fftconvolve
+
+from av_tracking.audio.echo.buffer import BINS, BLOCK, LEAD, block_spectrum, power
+from av_tracking.audio.echo.change import ChangeDetector
+from av_tracking.audio.echo.kalman import KalmanFilter
+from av_tracking.audio.echo.reference import SILENCE, Reference
+from av_tracking.audio.echo.residual import EchoEstimate
+from av_tracking.model.geometry import Array
+
+# The state is the delay in samples, its drift in a block, and three terms of distortion.
+_PRIOR = np.array([0, (50e-6 * BLOCK) ** 2, 0.01, 0.01, 0.01])  # crystals differ by about 50 ppm
+_WANDER = np.array([1e-4, 1e-8, 1e-7, 1e-7, 1e-7])  # variances that a block adds
+_TRUST = 0.5  # in each bin, as a block padded with silence has half as many that are free
+_VOLUME_STEP = 0.4  # share of the error that a change of volume must explain
+# A new or changed response's variances can be 20 dB too low in a bin, for about a second.
+_NOVELTY, _NOVELTY_KEPT = 100.0, 0.88
+_SLIP = 0.02  # samples of delay, an error of -36 dB at 2 kHz, from which a block is done again
+_SEARCH = 256  # samples on each side of a guess, within which a known response is looked for
+_UPSAMPLING = 16  # of that search
+_RADIANS = (np.pi / BLOCK * np.arange(BINS)).astype(np.float32)  # a sample, in each bin
+_QUIET = 1e-9  # power of a bin, far below that of 16-bit noise
+
+
+class EchoPath:
+    """A delay that drifts, a memoryless distortion, and a linear response to each microphone.
+
+    The first two are a few numbers that all microphones share. An extended Kalman filter follows
+    them on the ``lead`` microphone, far sooner than the response could by itself.
+    """
+
+    def __init__(self, response: KalmanFilter, lead: int, delay: float) -> None:
+        self._response, self.lead = response, lead
+        self._state, self._covariance = np.array([delay - LEAD, 0, 0, 0, 0.0]), np.diag(_PRIOR)
+        partitions = response.weights.shape[1]
+        self._shapes = np.zeros((4, partitions, BINS), np.complex64)  # of the mid signal
+        self._changes = ChangeDetector()
+        self._side: Array | None = None
+        self._peak = SILENCE
+        self._novelty = _NOVELTY
+        self._disturbance = np.zeros(BINS, np.float32)
+        self._next: int | None = None
+
+    @property
+    def delay(self) -> float:
+        """Samples from the reference to its strongest echo."""
+        return float(self._state[0]) + LEAD
+
+    def snapshot(self) -> "EchoPath":
+        twin = copy(self)
+        twin._response, twin._changes = copy(self._response), copy(self._changes)
+        return twin
+
+    def moved(self, delay: float) -> "EchoPath":
+        """The same path behind another delay, as when playing has started anew."""
+        twin = self.snapshot()
+        twin._state, twin._next = np.append(delay - LEAD, self._state[1:]), None
+        twin._covariance = np.diag([0.01, *self._covariance.diagonal()[1:]])
+        return twin
+
+    def align(
+        self, reference: Reference, start: int, heard: Array, guess: int
+    ) -> tuple[float, float]:
+        """The delay near ``guess`` that best explains the lead microphone's ``heard`` samples.
+
+        Also returns the share of their whitened power that it explains.
+        """
+        response, count = self._response.response(self.lead), len(heard)
+        first = start - (guess - LEAD) - len(response) + 1
+        played = reference.samples.read(first, first + len(response) + count - 1)[0]
+        pair = np.array([heard, fftconvolve(played, response, "valid")]) * np.hanning(count)
+        ours, expected = fft.rfft(np.diff(pair), count)
+        cross = fft.irfft(ours * expected.conj(), _UPSAMPLING * count, norm="forward") / 2
+        lags = np.arange(-_SEARCH * _UPSAMPLING, _SEARCH * _UPSAMPLING)
+        best = lags[cross[lags].argmax()]
+        share = cross[best] ** 2 / (power(ours).sum() * power(expected).sum() + _QUIET**2)
+        return guess + best / _UPSAMPLING, float(share)
+
+    def cancel(self, reference: Reference, start: int, heard: Array) -> tuple[Array, EchoEstimate]:
+        """Take the microphones' block (channels, BLOCK) from sample ``start``, and learn from it.
+
+        Returns it without the echo. The stream's last block may be short, and is made whole.
+        """
+        played, response = self._play(reference, start), self._response
+        if not played.any():
+            none = np.zeros(BINS, np.float32)
+            whole = np.hstack([heard, np.zeros((len(heard), BLOCK - heard.shape[1]), np.float32)])
+            return whole, EchoEstimate(none, none, response.weights[:, 0])
+        echo, misadjustment = response.echo(played), response.misadjustment(played)
+        heard = np.hstack([heard, echo[:, heard.shape[1] :]])  # past the end there is no error
+        expected, errors = block_spectrum(echo[self.lead]), block_spectrum(heard - echo)
+        variance = self._variance(errors, misadjustment)
+        if growth := _volume_step(errors[self.lead], expected, variance):
+            response.scale(1 + growth)
+            echo, expected = echo * (1 + growth), expected * (1 + growth)
+            errors = block_spectrum(heard - echo)
+            variance = self._variance(errors, misadjustment)
+        if abs(slip := self._follow(errors[self.lead], expected, variance)) > _SLIP:
+            echo = response.echo(played * np.exp(-1j * slip * _RADIANS))
+            errors = block_spectrum(heard - echo)
+        self._disturbance = np.maximum(variance - misadjustment, _QUIET)
+        if (change := self._changes.update(played[0], errors[self.lead], variance)) is not None:
+            response.doubt(change)
+            share = change.clip(0) @ power(played[0]) / (2 * power(expected).sum() + _QUIET)
+            self._novelty = max(self._novelty, _NOVELTY * min(float(share), 1))
+            misadjustment = response.misadjustment(played)
+            variance = misadjustment + self._disturbance
+        response.update(played, errors, variance)
+        echo_power = power(expected)
+        mistimed = np.float32(self._covariance[0, 0]) * _RADIANS**2 * echo_power
+        error = (1 + self._novelty) * misadjustment + mistimed
+        return heard - echo, EchoEstimate(echo_power, error, response.weights[:, 0])
+
+    def _variance(self, errors: Array, misadjustment: Array) -> Array:
+        """Of the errors. It rises at once with a talker's first sound, and falls more slowly."""
+        now = power(errors).mean(axis=0)
+        return misadjustment + np.maximum((self._disturbance + now) / 2, now) + _QUIET
+
+    def _play(self, reference: Reference, start: int) -> Array:
+        """Advance to the block at ``start``; return the spectra that the response acts on."""
+        if start != self._next:
+            self._predict(0 if self._next is None else (start - self._next) / BLOCK)
+            for back in range(self._shapes.shape[1] - 1, 0, -1):
+                self._take(reference, start - back * BLOCK)
+        self._predict(1)
+        self._take(reference, start)
+        self._next = start + BLOCK
+        amounts = np.append(1, self._state[2:]).astype(np.float32)
+        mid = (amounts[:, None, None] * self._shapes).sum(axis=0)
+        return mid if self._side is None else np.vstack([mid, self._side])
+
+    def _predict(self, blocks: float) -> None:
+        motion = np.eye(len(self._state))
+        motion[0, 1] = blocks
+        self._state = motion @ self._state
+        self._covariance = motion @ self._covariance @ motion.T + np.diag(abs(blocks) * _WANDER)
+
+    def _take(self, reference: Reference, start: int) -> None:
+        mid, side = reference.read(start - BLOCK - self._state[0], 2 * BLOCK)
+        if (peak := float(np.abs(mid).max())) > self._peak:
+            # Distortion is reckoned against the loudest peak, so it is now less well known.
+            unknown = np.append([0, 0], _PRIOR[2:]) * (1 - self._peak / peak)
+            self._covariance, self._peak = self._covariance + np.diag(unknown), peak
+        if peak > 0.1 * self._peak:
+            self._novelty *= _NOVELTY_KEPT
+        # Less their means in speech, so that these terms leave the volume alone.
+        level = mid / self._peak
+        shapes = fft.rfft([mid, mid * level, mid * (np.abs(level) - 0.3), mid * (level**2 - 0.1)])
+        self._shapes = np.concatenate([shapes[:, None], self._shapes[:, :-1]], axis=1)
+        if self._side is None and np.abs(side).max() > max(SILENCE, 0.01 * self._peak):
+            self._side = np.zeros_like(self._shapes[0])
+            self._response.add_input()
+        if self._side is not None:
+            self._side = np.vstack([fft.rfft(side), self._side[:-1]])
+
+    def _follow(self, error: Array, expected: Array, variance: Array) -> float:
+        """Correct the state by the lead microphone's spectra (BINS,); return the delay's step."""
+        weights = self._response.weights[self.lead, : self._shapes.shape[1]]
+        distortions = fft.irfft((self._shapes[1:] * weights).sum(axis=1))[:, BLOCK:]
+        slopes = np.vstack([-1j * _RADIANS * expected, 0 * expected, block_spectrum(distortions)])
+        weighted = slopes.conj() * (_TRUST / variance)
+        shrink = np.eye(len(slopes)) + self._covariance @ (weighted @ slopes.T).real
+        self._covariance = np.linalg.solve(shrink, self._covariance)
+        step = self._covariance @ (weighted @ error).real
+        self._state = self._state + step
+        return float(step[0])
+
+
+def _volume_step(error: Array, expected: Array, variance: Array) -> float:
+    """By what share the whole echo has grown, if that explains much of the error; else 0."""
+    weighted = expected / variance
+    along, scale = float(np.vdot(weighted, error).real), float(np.vdot(weighted, expected).real)
+    return along / scale if along**2 > _VOLUME_STEP * scale * BINS else 0.0

@@ -1,0 +1,98 @@
+"""What the robot plays, laid on the microphones' timeline."""
+
+from collections import deque
+
+import numpy as np
+import soxr
+
+from av_tracking.audio.echo.buffer import SampleBuffer
+from av_tracking.audio.frontend import RATE
+from av_tracking.model.geometry import Array
+from av_tracking.model.readings import AudioBlock
+
+REACH = 16  # samples on each side of a fractional delay, which is then flat to 7 kHz
+SILENCE = 3e-4  # of full scale, -70 dB; a reference whose peaks are below it plays nothing
+WAIT = round(0.1 * RATE)  # samples for which microphones wait for a reference that is flowing
+_SEAMLESS = 0.05  # seconds by which a block may miss the end of the one before
+_TAPS = np.arange(1 - REACH, REACH + 1)
+
+
+class Reference:
+    """The mid and side signals at :data:`RATE`, numbered like the microphones' samples.
+
+    ``restarts`` counts the breaks in the stream, after each of which the delay may be another.
+    """
+
+    def __init__(self) -> None:
+        self.samples = SampleBuffer(2)
+        self.restarts = 0
+        self._sounds: deque[list[int]] = deque()  # the start and end of what is not silence
+        self._rate = 0
+        self._resampler: soxr.ResampleStream | None = None
+        self._taken = 0.0  # where the stream's input ends, ahead of a resampler's output
+        self._next = 0
+
+    def add(self, block: AudioBlock, start: float) -> None:
+        """Take a loudspeaker's block, whose stamp is at the sample numbered ``start``."""
+        if block.rate != self._rate or abs(start - self._taken) > _SEAMLESS * RATE:
+            self._finish()
+            self._rate, self._taken, self._next = block.rate, start, round(start)
+            self._resampler = soxr.ResampleStream(block.rate, RATE, 2)
+            self.restarts += 1
+        assert self._resampler is not None
+        self._taken += len(block.samples) * RATE / block.rate
+        both = mid_and_side(block.samples)
+        self._append(both if block.rate == RATE else self._resampler.resample_chunk(both))
+
+    def write(self, start: int, both: Array) -> None:
+        """Take mid and side (count, 2) that are already on the microphones' clock."""
+        self.samples.write(start, both.T)
+        if len(loud := np.flatnonzero(np.abs(both) > SILENCE) // 2):
+            first, last = start + int(loud[0]), start + int(loud[-1]) + 1
+            if self._sounds and first - self._sounds[-1][1] < WAIT:
+                self._sounds[-1][1] = max(self._sounds[-1][1], last)
+            else:
+                self._sounds.append([first, last])
+
+    def sounds(self, start: int, end: int) -> bool:
+        return any(first < end and start < last for first, last in self._sounds)
+
+    def complete(self, heard: int) -> int:
+        """Up to where no more is to come, now that the microphones have reached ``heard``."""
+        if not self._rate:
+            return heard
+        if heard - self._taken > WAIT:
+            self._finish()
+            return heard
+        return min(self._next, heard)
+
+    def read(self, start: float, count: int) -> Array:
+        """Samples (2, count) from a ``start`` that may lie between two."""
+        whole = int(np.floor(start))
+        lags = _TAPS - (start - whole)
+        taps = (np.sinc(lags) * np.cos(np.pi / 2 * lags / REACH) ** 2).astype(np.float32)
+        around = self.samples.read(whole + 1 - REACH, whole + count + REACH)
+        return np.array([np.correlate(row, taps) if row.any() else row[:count] for row in around])
+
+    def forget(self, before: int) -> None:
+        self.samples.forget(before)
+        while self._sounds and self._sounds[0][1] < before:
+            self._sounds.popleft()
+
+    def _append(self, both: Array) -> None:
+        self.write(self._next, both)
+        self._next += len(both)
+
+    def _finish(self) -> None:
+        if self._resampler is not None and self._rate != RATE:
+            self._append(self._resampler.resample_chunk(np.empty((0, 2), np.float32), last=True))
+        self._rate, self._resampler = 0, None
+
+
+def mid_and_side(samples: Array) -> Array:
+    """The mean of (count, channels), and half the difference of the first two, as (count, 2)."""
+    both = np.zeros((len(samples), 2), np.float32)
+    both[:, 0] = samples.mean(axis=1)
+    if samples.shape[1] > 1:
+        both[:, 1] = (samples[:, 0] - samples[:, 1]) / 2
+    return both

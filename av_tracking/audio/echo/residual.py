@@ -1,0 +1,90 @@
+"""Attenuates the echo that linear cancellation leaves."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import fft
+
+from av_tracking.audio.echo.buffer import BLOCK, power
+from av_tracking.audio.echo.comfort import ComfortNoise
+from av_tracking.audio.stft import root_hann
+from av_tracking.model.geometry import Array
+
+OVERLAP = BLOCK // 2  # samples by which the output is late
+
+_WINDOW = root_hann(BLOCK)
+_SPEECH = slice(3, 128)  # bins from 100 Hz to 4 kHz
+_DIRECTED = 28  # the bin of 875 Hz, below which a small array hears all directions alike
+
+# These gave the fewest false tracks and word errors in simulated rooms with people who interrupt.
+_RINGING = 0.6  # of the echo's power, from block to block
+_LEAK = 3e-4  # of that power, which is left however well the path is known
+_SPREAD = 0.3  # of the mean over all bins, which distortion may put into any bin
+_SUSPECT = 0.03  # of the echo's power; sound from the loudspeaker's side up to it is echo too
+_ALIGNED = 0.6, 0.85  # shares of a bin's power from that side, from innocent to certain
+_EXPLAINED = 4.0  # times the residual and the noise, above which a bin is a talker's
+_TALK = 0.15  # share of the power in such bins, from which somebody talks
+_TALK_KEPT = 0.8  # of that share, from block to block
+_GENTLE, _FIRM = 1.0, 8.0  # times the residual that is taken out, with and without a talker
+
+
+class EchoEstimate(NamedTuple):
+    """What is known of a block's echo, over the bins of :func:`block_spectrum`."""
+
+    power: Array
+    error: Array  # the power by which what was subtracted is expected to be wrong
+    direction: Array  # (channels, bins) of the loudspeaker's early sound
+
+
+class ResidualSuppressor:
+    """A Wiener gain, real and the same for all channels, so that directions are kept.
+
+    Only its change is transformed back, so audio without a residual passes exactly.
+    """
+
+    def __init__(self, channels: int) -> None:
+        self._last = np.zeros((channels, OVERLAP), np.float32)
+        self._change = np.zeros((channels, OVERLAP), np.float32)
+        self._ringing: Array = np.zeros(OVERLAP + 1, np.float32)
+        self._error: Array = np.zeros(OVERLAP + 1, np.float32)
+        self._comfort = ComfortNoise(channels, OVERLAP + 1)
+        self._talk = 0.0
+
+    def process(self, block: Array, echo: EchoEstimate) -> Array:
+        """Take samples (channels, BLOCK); return as many, from ``OVERLAP`` earlier."""
+        earlier = np.hstack([self._last, block[:, :OVERLAP]])
+        spectra = fft.rfft(np.array([earlier, block]) * _WINDOW)
+        heard = power(spectra).sum(axis=1) / len(block)
+        residual = self._residual(spectra, heard, echo)
+        for frame in zip(spectra, heard, residual, strict=True):
+            self._comfort.learn(*frame)
+        shares = residual / (heard + np.float32(1e-20))
+        cuts = np.minimum(self._firmness(heard, residual) * shares, 1)[:, None]
+        noise = self._comfort.draw(len(spectra)) * np.sqrt(cuts * (2 - cuts))
+        first, second = fft.irfft(noise - spectra * cuts) * _WINDOW
+        earlier += first + np.hstack([self._change, second[:, :OVERLAP]])
+        self._last, self._change = block[:, OVERLAP:], second[:, OVERLAP:]
+        return earlier
+
+    def _residual(self, spectra: Array, heard: Array, echo: EchoEstimate) -> Array:
+        """Its power (frames, bins). A frame has half the bins of a block, and half the power."""
+        echo_power, error = echo.power[::2] / 2, echo.error[::2] / 2
+        spread = echo_power + _SPREAD * echo_power.sum() / len(echo_power)
+        self._ringing = np.maximum(_RINGING * self._ringing, spread)
+        residual = np.array([np.maximum(self._error, error), error]) + _LEAK * self._ringing
+        self._error = error
+        # Distortion that the path does not model still comes from the loudspeaker.
+        direction = echo.direction[:, ::2]
+        along = power((spectra * direction.conj()).sum(axis=1))
+        shares = along / (len(direction) * heard * power(direction).sum(axis=0) + np.float32(1e-30))
+        guilt = np.clip((shares - _ALIGNED[0]) / (_ALIGNED[1] - _ALIGNED[0]), 0, 1)
+        guilt[:, :_DIRECTED] = 0
+        return np.maximum(residual, guilt * np.minimum(heard, _SUSPECT * self._ringing))
+
+    def _firmness(self, heard: Array, residual: Array) -> float:
+        """Words suffer from a mask, so it is firm only while nobody talks."""
+        explained = _EXPLAINED * (residual + self._comfort.power)
+        excess = np.maximum(heard - explained, 0)[:, _SPEECH].sum()
+        share = float(excess / (heard[:, _SPEECH].sum() + 1e-20))
+        self._talk = max(_TALK_KEPT * self._talk, share)
+        return _GENTLE if self._talk > _TALK else _FIRM
