@@ -64,6 +64,8 @@ def announce(summary: Mapping[str, Any], folder: Path) -> None:
         print(f"nobody was tracked; if somebody was there, {advice}", file=sys.stderr)
     print(f"{count} {'person' if count == 1 else 'people'} in {summary['duration']:.1f} s")
     print(f"tracks: {folder / 'tracks.csv'}")
+    if (folder / "utterances.csv").exists():
+        print(f"speech: {folder / 'utterances.csv'}")
     if (folder / "report.html").exists():
         print(f"report: {folder / 'report.html'}")
     for person in summary["people"]:

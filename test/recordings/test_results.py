@@ -58,6 +58,8 @@ def test_a_voice_lies_on_the_inputs_timeline(tmp_path, rate):
     assert {path.name for path in tmp_path.iterdir()} == {
         "tracks.csv",
         "speaker_1.wav",
+        "utterances.csv",
+        "speech.rttm",
         "summary.json",
     }
 
@@ -188,7 +190,8 @@ def test_a_report_that_fails_costs_nothing_else(tmp_path):
     writer = ResultWriter(tmp_path, "room", START)
     converse(writer, 1, 0, 2)
     finish(writer, report=report)
-    assert {path.stem for path in tmp_path.iterdir()} == {"tracks", "speaker_1", "summary"}
+    kept = {"tracks", "speaker_1", "utterances", "speech", "summary"}
+    assert {path.stem for path in tmp_path.iterdir()} == kept
     assert "report.html (No space" in (tmp_path / "summary.json").read_text()
 
 

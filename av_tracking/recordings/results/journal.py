@@ -34,10 +34,13 @@ class Journal:
 
     def append(self, table: str, columns: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
         """Add all of the rows to a CSV file, or none."""
-        with self._surviving(f"rows of {table}"), (self.folder / table).open("ab", 0) as file:
-            size, text = file.tell(), io.StringIO()
-            csv.writer(text, lineterminator="\n").writerows(rows if size else [columns, *rows])
-            rest = text.getvalue().encode()
+        self.append_text(table, _as_csv(rows), heading=_as_csv([columns]))
+
+    def append_text(self, name: str, text: str, heading: str = "") -> None:
+        """Add all of ``text`` to a file, or none. A file that is still empty gets ``heading``."""
+        with self._surviving(f"rows of {name}"), (self.folder / name).open("ab", 0) as file:
+            size = file.tell()
+            rest = (text if size else heading + text).encode()
             try:
                 while rest:
                     rest = rest[file.write(rest) :]
@@ -70,3 +73,9 @@ class Journal:
                 "make room on their disk"
             )
             self._health.drop(f"unwritten {what}")
+
+
+def _as_csv(rows: Iterable[Sequence[object]]) -> str:
+    text = io.StringIO()
+    csv.writer(text, lineterminator="\n").writerows(rows)
+    return text.getvalue()

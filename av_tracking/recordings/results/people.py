@@ -1,15 +1,19 @@
 """From tracks to the numbered people of the results, with hindsight."""
 
 import math
+from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from itertools import groupby
+
+import numpy as np
 
 from av_tracking.recordings.results.identities import IdentityLedger
 from av_tracking.recordings.results.journal import Row
 from av_tracking.recordings.results.voices import Turn
 
 LONGEST_STEP = 0.5  # seconds between rows, past which the time between them is not counted
+_VOTES = 21  # instants of an utterance at which its track's identity is looked up
 
 
 @dataclass
@@ -34,6 +38,7 @@ class Census:
     def __init__(self, identities: IdentityLedger | None, start: float) -> None:
         self._identities, self._start = identities, start
         self._people: dict[tuple[int, int], Person] = {}
+        self._first_rows, self._last_rows = dict[int, float](), dict[int, float]()  # by label
 
     @property
     def people(self) -> list[Person]:
@@ -41,7 +46,7 @@ class Census:
 
     def number(self, rows: Iterable[Row]) -> Iterator[Row]:
         """One row an instant for each person: a speaking track's, else the newest's."""
-        first_rows, last_rows = dict[int, float](), dict[int, float]()
+        first_rows, last_rows = self._first_rows, self._last_rows
         for text, instant in groupby(rows, key=lambda row: row["t"]):
             time, chosen = float(text), {}
             for row in sorted(instant, key=lambda row: (row["speaking"], int(row["track"]))):
@@ -50,8 +55,7 @@ class Census:
                 last_rows[label] = time
                 chosen[self._key(label, time)] = label, row
             for key, (label, row) in sorted(chosen.items(), key=lambda pair: pair[1][0]):
-                number = len(self._people) + 1 if self._identities else label
-                person = self._people.setdefault(key, Person(number, time, time))
+                person = self._person(key, label, time)
                 _follow(person, time, label, row["speaking"] == "1")
                 yield row | {"id": str(person.id)}
         # A turn that opens or closes a track takes the voice before or after it too.
@@ -62,6 +66,17 @@ class Census:
                     turn.end = math.inf
                 if turn.start == first_rows[turn.label]:
                     turn.start = -math.inf
+
+    def talker(self, label: int, start: float, end: float) -> int:
+        """Once the rows are numbered, the id that a track has for most of this time."""
+        life = self._first_rows.get(label, start), self._last_rows.get(label, end)
+        times = np.linspace(start, end, _VOTES).clip(*life)
+        [(key, _)] = Counter(self._key(label, time) for time in times).most_common(1)
+        return self._person(key, label, start).id
+
+    def _person(self, key: tuple[int, int], label: int, time: float) -> Person:
+        number = len(self._people) + 1 if self._identities else label
+        return self._people.setdefault(key, Person(number, time, time))
 
     def _key(self, label: int, time: float) -> tuple[int, int]:
         known = self._identities.person(label, self._start + time) if self._identities else 0

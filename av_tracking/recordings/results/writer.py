@@ -1,4 +1,4 @@
-"""A run's tracks.csv, WAVs and summary.json, written in bounded memory.
+"""A run's tracks, voices, utterances and summary, written in bounded memory.
 
 Who a track is may be revised until the run ends, so until then everything goes into a journal, by
 track. Should the files by person not fit on the disk, the journal's take their place.
@@ -22,18 +22,24 @@ from av_tracking.model.errors import InputError
 from av_tracking.model.geometry import spherical
 from av_tracking.model.health import Health
 from av_tracking.model.readings import AudioBlock
-from av_tracking.model.tracks import Identity, Track, TrackSet, Voice
+from av_tracking.model.tracks import Identity, Track, TrackSet, Utterance, Voice
 from av_tracking.recordings.results.gate import SilenceGate
 from av_tracking.recordings.results.identities import IdentityLedger
 from av_tracking.recordings.results.journal import Journal
 from av_tracking.recordings.results.noises import NoiseMap
 from av_tracking.recordings.results.people import Census, Person
+from av_tracking.recordings.results.utterances import (
+    RTTM,
+    UTTERANCES,
+    UtteranceLog,
+    write_utterances,
+)
 from av_tracking.recordings.results.voices import voice_name
 from av_tracking.recordings.results.wav import SparseWav
 
 FORMAT = 1
 TRACKS, IDENTITIES, SUMMARY, REPORT = "tracks.csv", "identities.csv", "summary.json", "report.html"
-FILES = (TRACKS, SUMMARY, REPORT, "speaker_[0-9]*.wav", "evaluation.json")
+FILES = (TRACKS, UTTERANCES, RTTM, SUMMARY, REPORT, "speaker_[0-9]*.wav", "evaluation.json")
 COLUMNS = (
     *("t", "id", "x", "y", "z", "track", "vx", "vy", "vz", "azimuth", "elevation"),
     *("existence", "speaking", "sigma_x", "sigma_y", "sigma_z"),
@@ -64,12 +70,13 @@ class ResultWriter:
             _write_json(self._journal.folder / SUMMARY, self._heading())
         self._gate = SilenceGate()
         self._identities = IdentityLedger()
+        self._utterances = UtteranceLog(self._journal, start)
         self.noises = NoiseMap()
         self._end = self._audio_end = start
         self._rate = 0
 
     def add(self, item: object) -> None:
-        """Take a TrackSet, a Voice or an Identity, and ignore any other output.
+        """Take a TrackSet, a Voice, an Identity, an Utterance or its Transcript; ignore the rest.
 
         An AudioBlock of the separated array gives the WAVs its rate and their length.
         """
@@ -81,6 +88,8 @@ class ResultWriter:
             self._journal.append(IDENTITIES, ("track", "person", "since"), [row])
         elif isinstance(item, AudioBlock):
             self._rate, self._audio_end = item.rate, max(self._audio_end, item.end)
+        elif isinstance(item, Utterance):
+            self._utterances.add(item)
         elif type(item) is Voice:
             self._journal.add_voices(self._gate.process(item))
 
@@ -99,7 +108,7 @@ class ResultWriter:
         """
         self._journal.release_reserve()
         try:
-            people = self._write_by_person()
+            people = self._write_by_person(inputs)
         except OSError as error:
             self._missed("the files by person", error, f"ids are tracks, which {IDENTITIES} joins")
             people = self._keep_by_track()
@@ -146,13 +155,15 @@ class ResultWriter:
             if track.speaking:
                 self._journal.add_voices(self._gate.speaks(track.label, tracks.time))
 
-    def _write_by_person(self) -> list[Person]:
+    def _write_by_person(self, inputs: Sequence[str]) -> list[Person]:
         """The journal stays whole until every write has succeeded."""
         census, spool = Census(self._identities, self._start), self._journal.voices
         with (self._folder / TRACKS).open("w", newline="") as file:
             writer = csv.DictWriter(file, COLUMNS, lineterminator="\n")
             writer.writeheader()
             writer.writerows(census.number(self._journal.rows(TRACKS)))
+        if (utterances := self._utterances.numbered(census)) or self._rate:
+            write_utterances(self._folder, utterances, inputs)
         moves = {}
         for person in census.people:
             if self._rate and any(label in spool.files for label in person.labels):
@@ -178,7 +189,8 @@ class ResultWriter:
         for wav in wavs if self._rate else ():
             with suppress(OSError):
                 self._fit(wav)
-        for path in (*self._journal.folder.glob("*.csv"), *(wav.path for wav in wavs)):
+        tables = [*self._journal.folder.glob("*.csv"), self._journal.folder / RTTM]
+        for path in (*tables, *(wav.path for wav in wavs)):
             with suppress(FileNotFoundError):
                 path.rename(self._folder / path.name)
         return census.people
