@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import soxr
 
+from av_tracking.audio.clipping import ClippingMonitor
 from av_tracking.model.errors import InputError
 from av_tracking.model.geometry import Array
 from av_tracking.model.health import Health
@@ -65,6 +66,7 @@ class Frontend:
 
     def __init__(self, array: MicrophoneArray, health: Health) -> None:
         self._array, self._health = array, health
+        self._clipping = ClippingMonitor(array, health)
         self._rate, self._frame = 0, ""
         self._resampler: soxr.ResampleStream | None = None
         self._end = -np.inf  # of the input so far
@@ -78,6 +80,7 @@ class Frontend:
                 f"use {MIN_SAMPLE_RATE} to {MAX_SAMPLE_RATE} Hz"
             )
         samples = np.asarray(microphone_signals(self._array, block.samples), np.float32)
+        self._clipping.update(samples, block.rate)
         gap = block.time - self._end
         if gap > _SEAMLESS and self._rate:
             self._health.drop("audio gaps")

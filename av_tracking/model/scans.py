@@ -70,3 +70,10 @@ class Scan:
 
     def __len__(self) -> int:
         return len(self.values)
+
+
+@dataclass(frozen=True, eq=False)
+class NoiseScan:
+    """The directions of sounds that are no speech, in the form of a ``scan`` but of no people."""
+
+    scan: Scan
