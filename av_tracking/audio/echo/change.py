@@ -8,8 +8,8 @@ from av_tracking.model.geometry import Array
 _KEPT = 0.7  # of the evidence, from block to block
 _BAND = 16  # bins, over which the direct sound's response is about the same
 _SPEECH = 20  # bands up to 5 kHz
-# Times what chance would give; double talk in simulated rooms stays below these.
-_DIRECT, _REFLECTED = 4.5, 1.6
+# Times what chance would give; double talk in simulated rooms seldom reaches these.
+_DIRECT, _REFLECTED = 5.0, 1.6
 _BOOST = 5.0  # averaging hides much of a change; this relearnt a moved loudspeaker soonest
 _UNDELAY = np.exp(1j * np.pi * LEAD / BLOCK * np.arange(BINS)).astype(np.complex64)
 

@@ -5,8 +5,8 @@ import numpy as np
 from av_tracking.model.geometry import Array
 
 _KEPT = 16  # spectra for each bin, enough for a full covariance of most arrays
-_SMOOTHING = 0.7  # of the power, from frame to frame
-_RISE = 1.005  # of the floor in a frame, which is 1.4 dB a second
+_SMOOTHING = 0.6  # of the power, from one block's frame to the next's
+_RISE = 1.01  # of the floor in a block, which is 1.4 dB a second
 _BIAS = 2.0  # the noise's mean power over its floor, which is a minimum
 _NOISE = 2.0  # times that mean, above which a bin holds more than noise
 _BUSY = 0.05  # share of such bins, above which the others hold some of that sound too
@@ -23,7 +23,7 @@ class ComfortNoise:
     def __init__(self, channels: int, bins: int) -> None:
         self._random = np.random.default_rng(0)
         # Each spectrum has unit power. Until the room's noise has been heard, they are random.
-        self._bank = self._random.choice(_TURNS, (_KEPT, bins, channels))
+        self._bank = self._random.choice(_TURNS, (_KEPT, channels, bins))
         self._stored = np.zeros(bins, np.intp)
         self._level: Array = np.zeros(bins, np.float32)
         self._floor = np.full(bins, np.inf, np.float32)
@@ -41,14 +41,14 @@ class ComfortNoise:
         if np.count_nonzero(quiet) < (1 - _BUSY) * len(quiet):
             return
         bins = np.flatnonzero(quiet & (echo < self._floor) & (power > 0))
-        self._bank[self._stored[bins] % _KEPT, bins] = (spectra[:, bins] / np.sqrt(power[bins])).T
+        self._bank[self._stored[bins] % _KEPT, :, bins] = (
+            spectra[:, bins] / np.sqrt(power[bins])
+        ).T
         self._stored[bins] += 1
         self.power[bins] += (power[bins] - self.power[bins]) / np.minimum(self._stored[bins], _KEPT)
 
     def draw(self, frames: int) -> Array:
         """New noise (frames, channels, bins). Unrelated frames add up to half of their power."""
-        bins = np.arange(len(self._stored))
-        slots, turns = self._random.integers(1 << 20, size=(2, frames, len(bins)))
-        chosen = self._bank[slots % _KEPT, bins]
+        choices = self._random.integers(len(_TURNS), size=(frames, 1 + len(self.power)))
         level = np.sqrt(2 * np.minimum(self.power, _NOISE * _BIAS * self._floor))
-        return chosen.swapaxes(1, 2) * (level * _TURNS[turns % len(_TURNS)])[:, None]
+        return self._bank[choices[:, 0] % _KEPT] * (level * _TURNS[choices[:, 1:]])[:, None]

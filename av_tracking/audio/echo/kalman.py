@@ -9,13 +9,13 @@ from av_tracking.model.geometry import Array
 # These gave the fastest convergence in simulated rooms with an RT60 of 0.3 to 0.5 s.
 _REFLECTED = 0.03  # power expected in the second partition, against the first
 _DECAY = 0.5  # and in each further one, against the one before
-_LEARNT = 0.125  # of the variance that a block would remove if partitions were independent
+_LEARNT = 0.18  # of the variance that a block would remove if partitions were independent
 _WANDER = 1e-5  # of the response's power, by which it may change in a block
 _GREATEST = 30.0  # times the first guess at that power, which no change is taken to exceed
 
 
 class KalmanFilter:
-    """A partitioned frequency-domain Kalman filter (Enzner and Vary 2006; Kuech et al. 2014).
+    """A partitioned frequency-domain Kalman filter with diagonal covariance.
 
     All microphones hear the same reference and about the same disturbance, so they share the
     variances and the gain. A talker raises the disturbance, which slows adaptation by itself.
@@ -59,9 +59,8 @@ class KalmanFilter:
             weights[:, partition] = fft.rfft(responses, 2 * BLOCK)
         self.weights = weights
         self._variances = self._variances * (1 - _LEARNT * steps * power(played))
-        self._variances[: len(self._profile)] += (
-            _WANDER * power(weights[:, 0]).mean(axis=0) * self._profile
-        )
+        wander = _WANDER / len(weights) * power(weights[:, 0]).sum(axis=0)
+        self._variances[: len(self._profile)] += wander * self._profile
 
     def doubt(self, change: Array) -> None:
         """Allow for the response's having changed by this power (BINS,) in its first partition."""

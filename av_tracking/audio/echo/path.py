@@ -131,7 +131,8 @@ class EchoPath:
         self._take(reference, start)
         self._next = start + BLOCK
         amounts = np.append(1, self._state[2:]).astype(np.float32)
-        mid = (amounts[:, None, None] * self._shapes).sum(axis=0)
+        parts = self._shapes.view(np.float32).reshape(len(amounts), -1)
+        mid = (amounts @ parts).view(np.complex64).reshape(-1, BINS)
         return mid if self._side is None else np.vstack([mid, self._side])
 
     def _predict(self, blocks: float) -> None:

@@ -14,18 +14,17 @@ REACH = 16  # samples on each side of a fractional delay, which is then flat to 
 SILENCE = 3e-4  # of full scale, -70 dB; a reference whose peaks are below it plays nothing
 WAIT = round(0.1 * RATE)  # samples for which microphones wait for a reference that is flowing
 _SEAMLESS = 0.05  # seconds by which a block may miss the end of the one before
+_LONG_SILENCE = 5 * RATE  # samples in which an unwatched drift may have moved the echo
 _TAPS = np.arange(1 - REACH, REACH + 1)
 
 
 class Reference:
-    """The mid and side signals at :data:`RATE`, numbered like the microphones' samples.
-
-    ``restarts`` counts the breaks in the stream, after each of which the delay may be another.
-    """
+    """The mid and side signals at :data:`RATE`, numbered like the microphones' samples."""
 
     def __init__(self) -> None:
         self.samples = SampleBuffer(2)
-        self.restarts = 0
+        self._resumed: deque[int] = deque()  # the first sound after each break or long silence
+        self._last_sound = -np.inf
         self._sounds: deque[list[int]] = deque()  # the start and end of what is not silence
         self._rate = 0
         self._resampler: soxr.ResampleStream | None = None
@@ -38,7 +37,7 @@ class Reference:
             self._finish()
             self._rate, self._taken, self._next = block.rate, start, round(start)
             self._resampler = soxr.ResampleStream(block.rate, RATE, 2)
-            self.restarts += 1
+            self._last_sound = -np.inf
         assert self._resampler is not None
         self._taken += len(block.samples) * RATE / block.rate
         both = mid_and_side(block.samples)
@@ -49,6 +48,9 @@ class Reference:
         self.samples.write(start, both.T)
         if len(loud := np.flatnonzero(np.abs(both) > SILENCE) // 2):
             first, last = start + int(loud[0]), start + int(loud[-1]) + 1
+            if first - self._last_sound > _LONG_SILENCE:
+                self._resumed.append(first)
+            self._last_sound = last
             if self._sounds and first - self._sounds[-1][1] < WAIT:
                 self._sounds[-1][1] = max(self._sounds[-1][1], last)
             else:
@@ -56,6 +58,13 @@ class Reference:
 
     def sounds(self, start: int, end: int) -> bool:
         return any(first < end and start < last for first, last in self._sounds)
+
+    def resumed(self, before: int) -> bool:
+        """Whether it has begun again since the last call, perhaps with another delay."""
+        count = len(self._resumed)
+        while self._resumed and self._resumed[0] < before:
+            self._resumed.popleft()
+        return len(self._resumed) < count
 
     def complete(self, heard: int) -> int:
         """Up to where no more is to come, now that the microphones have reached ``heard``."""

@@ -48,8 +48,8 @@ class EchoRemover:
         self._suppressor = ResidualSuppressor(channels)
         self._proven: EchoPath | None = None  # the path when it was last surely right
         self._next = self._given = 0  # the next samples to work on and to give out
-        self._hold_until = self._search_at = 0
-        self._restarts = self._useful = self._misses = self._strays = 0
+        self._hold_until = self._due = self._search_at = 0  # ``_due`` is a resumed sound's echo
+        self._useful = self._misses = self._strays = 0
         self._loudest = self._loudest_then = 0.0  # of the reference, now and when the path began
 
     def process(self, samples: Array) -> Array:
@@ -88,7 +88,8 @@ class EchoRemover:
                 continue
             self._watch_reference(start)
             if self.path and self._cancel(self.path, start) < _SURE:
-                self._proven, self._hold_until, self._strays = self.path.snapshot(), 0, 0
+                self._proven, self._strays = self.path.snapshot(), 0
+                self._release()
                 self._search_at = self._next + _PATIENCE
             elif start < self._hold_until:
                 self._search(_HOLD + BLOCK)
@@ -100,11 +101,18 @@ class EchoRemover:
         if not self.reference.sounds(start, start + BLOCK):
             return
         level = float(self.reference.samples.read(start, start + BLOCK)[0].var())
-        restarted = self.path is not None and self.reference.restarts != self._restarts
-        if restarted or (self._useful < _PROBATION and level > _LOUDER * self._loudest):
+        if self.reference.resumed(start + BLOCK) and self.path:
             self._hold_until = start + self._longest + RATE
-        self._restarts, self._loudest = self.reference.restarts, max(self._loudest, level)
+            self._due = start + int(self.path.delay) + 2 * BLOCK
+        elif self._useful < _PROBATION and level > _LOUDER * self._loudest:
+            self._hold_until = start + self._longest + RATE
+        self._loudest = max(self._loudest, level)
         self.unheard = 0 if self.path else self.unheard + BLOCK
+
+    def _release(self) -> None:
+        """The echo is where it was expected, unless this is still that of the sentence before."""
+        if self._next > self._due:
+            self._hold_until = 0
 
     def _cancel(self, path: EchoPath, start: int) -> float:
         """Clean a block; return the share of its power that linear cancellation left."""
@@ -143,7 +151,7 @@ class EchoRemover:
         elif abs(delay - self.path.delay) > LEAD or self._loudest > _LOUDER * self._loudest_then:
             self._begin(lead, delay)
         else:
-            self._hold_until = 0
+            self._release()
 
     def _check(self, path: EchoPath, heard: Array, delay: int) -> None:
         """Keep what has been learnt if it fits at ``delay``, as after a pause in playing."""
@@ -158,7 +166,7 @@ class EchoRemover:
         elif abs(exact - path.delay) > 0.5:
             self._adopt(known.moved(exact))
         else:
-            self._hold_until = 0
+            self._release()
 
     def _begin(self, lead: int, delay: int) -> None:
         heard = self._heard.read(self._next - _HOLD, self._next)

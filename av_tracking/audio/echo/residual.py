@@ -25,7 +25,7 @@ _ALIGNED = 0.6, 0.85  # shares of a bin's power from that side, from innocent to
 _EXPLAINED = 4.0  # times the residual and the noise, above which a bin is a talker's
 _TALK = 0.15  # share of the power in such bins, from which somebody talks
 _TALK_KEPT = 0.8  # of that share, from block to block
-_GENTLE, _FIRM = 1.0, 8.0  # times the residual that is taken out, with and without a talker
+_GENTLE, _FIRM = 0.4, 8.0  # times the residual that is taken out, with and without a talker
 
 
 class EchoEstimate(NamedTuple):
@@ -53,33 +53,35 @@ class ResidualSuppressor:
     def process(self, block: Array, echo: EchoEstimate) -> Array:
         """Take samples (channels, BLOCK); return as many, from ``OVERLAP`` earlier."""
         earlier = np.hstack([self._last, block[:, :OVERLAP]])
+        if not (echo.power.any() or echo.error.any() or self._change.any()):
+            spectrum = fft.rfft(block * _WINDOW)
+            self._comfort.learn(spectrum, power(spectrum).mean(axis=0), echo.power[::2])
+            self._last = block[:, OVERLAP:]
+            return earlier
         spectra = fft.rfft(np.array([earlier, block]) * _WINDOW)
         heard = power(spectra).sum(axis=1) / len(block)
-        residual = self._residual(spectra, heard, echo)
-        for frame in zip(spectra, heard, residual, strict=True):
-            self._comfort.learn(*frame)
-        shares = residual / (heard + np.float32(1e-20))
-        cuts = np.minimum(self._firmness(heard, residual) * shares, 1)[:, None]
+        residual = self._residual(echo)
+        suspect = np.minimum(heard, _SUSPECT * self._ringing) * _guilt(spectra, heard, echo)
+        likely = np.maximum(residual, suspect)
+        self._comfort.learn(spectra[1], heard[1], likely[1])
+        unwanted = np.maximum(self._firmness(heard, likely) * likely, suspect)
+        cuts = np.minimum(unwanted / (heard + np.float32(1e-20)), 1)[:, None]
         noise = self._comfort.draw(len(spectra)) * np.sqrt(cuts * (2 - cuts))
         first, second = fft.irfft(noise - spectra * cuts) * _WINDOW
         earlier += first + np.hstack([self._change, second[:, :OVERLAP]])
         self._last, self._change = block[:, OVERLAP:], second[:, OVERLAP:]
         return earlier
 
-    def _residual(self, spectra: Array, heard: Array, echo: EchoEstimate) -> Array:
+    def _residual(self, echo: EchoEstimate) -> Array:
         """Its power (frames, bins). A frame has half the bins of a block, and half the power."""
         echo_power, error = echo.power[::2] / 2, echo.error[::2] / 2
+        if not error.any():  # the echo is over, and its last traces must not ring on
+            self._ringing = self._error = error
         spread = echo_power + _SPREAD * echo_power.sum() / len(echo_power)
         self._ringing = np.maximum(_RINGING * self._ringing, spread)
         residual = np.array([np.maximum(self._error, error), error]) + _LEAK * self._ringing
         self._error = error
-        # Distortion that the path does not model still comes from the loudspeaker.
-        direction = echo.direction[:, ::2]
-        along = power((spectra * direction.conj()).sum(axis=1))
-        shares = along / (len(direction) * heard * power(direction).sum(axis=0) + np.float32(1e-30))
-        guilt = np.clip((shares - _ALIGNED[0]) / (_ALIGNED[1] - _ALIGNED[0]), 0, 1)
-        guilt[:, :_DIRECTED] = 0
-        return np.maximum(residual, guilt * np.minimum(heard, _SUSPECT * self._ringing))
+        return residual
 
     def _firmness(self, heard: Array, residual: Array) -> float:
         """Words suffer from a mask, so it is firm only while nobody talks."""
@@ -88,3 +90,13 @@ class ResidualSuppressor:
         share = float(excess / (heard[:, _SPEECH].sum() + 1e-20))
         self._talk = max(_TALK_KEPT * self._talk, share)
         return _GENTLE if self._talk > _TALK else _FIRM
+
+
+def _guilt(spectra: Array, heard: Array, echo: EchoEstimate) -> Array:
+    """How surely, from 0 to 1, each bin comes from the loudspeaker, as any distortion does."""
+    direction = echo.direction[:, ::2]
+    along = power((spectra * direction.conj()).sum(axis=1))
+    shares = along / (len(direction) * heard * power(direction).sum(axis=0) + np.float32(1e-30))
+    guilt = np.clip((shares - _ALIGNED[0]) / (_ALIGNED[1] - _ALIGNED[0]), 0, 1)
+    guilt[:, :_DIRECTED] = 0
+    return guilt

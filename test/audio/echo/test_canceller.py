@@ -76,12 +76,20 @@ def test_whole_sentences_sent_ahead_are_found_each_at_its_own_delay():
     played, echo, rest = parts(turns=((0.5, 2.5), (3, 5), (6, 7.5)))
     sentences = [
         AudioBlock("speaker", start - ahead, RATE, played[int(start * RATE) : int(end * RATE)])
-        for start, end, ahead in [(0.5, 2.5, 0.5), (3, 5, 0.23017), (6, 7.5, 1.2 - 0.3)]
+        for start, end, ahead in [(0.5, 2.5, 0.5), (3, 5, 0.23017), (6, 7.5, 0.9)]
     ]
     items = sorted(blocks(echo + rest) + sentences, key=lambda block: block.time)
     left = cleaned(items) - rest
     assert over(echo, left, 3, 3.6) > 15
     assert over(echo, left, 6, 6.6) > 20
+
+
+def test_an_echo_that_has_drifted_in_a_long_silence_is_found_before_it_is_heard():
+    played, echo, rest = (each[: 3 * RATE] for each in parts(turns=((0.3, 2.5),)))
+    pause, later = np.zeros((6 * RATE, 1), np.float32), np.roll(echo, 20, axis=0)
+    echo, rest = np.vstack([echo, pause.repeat(4, axis=1), later]), np.tile(rest, (4, 1))
+    left = cleaned(stream(echo + rest, np.vstack([played, pause, played]))) - rest
+    assert over(echo, left, 9, 9.7) > 20
 
 
 @pytest.mark.parametrize("volume", [0, 0.5, 3])
