@@ -65,5 +65,5 @@ def test_a_rig_that_does_not_fit_the_bag_is_named_and_spares_earlier_results(gra
     (out / "tracks.csv").write_text("earlier")
     live = graph.run(*LIVE, "--rig", rig, "--play", scene / "bag", "--out", out)
     assert graph.wait(live) == 1
-    assert "8 channels" in live.log.splitlines()[-1]
+    assert "9 channels" in live.log.splitlines()[-1]
     assert [path.read_text() for path in out.iterdir()] == ["earlier"]

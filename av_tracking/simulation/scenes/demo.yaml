@@ -1,9 +1,10 @@
 # Three people come in one after another, and walk and talk before an array, a camera and a radar.
-# Near the end the third passes behind the first.
+# The robot talks over them twice. Near the end the third passes behind the first.
 duration: 20
 room: {size: [6.5, 6, 2.8], floor_centre: [1.75, 0.2, 0], rt60: 0.3}
 snr: 25
-rig: rigs/robot.yaml
+rig: rigs/demo.yaml
+loudspeaker: {turns: [[8, 11], [14, 17]], level: 10}
 cameras: {output: frames, miss: 0.03, false_faces: 0.02}
 talkers:
   - enter: 0.5
