@@ -30,7 +30,7 @@ MAX_ROWS = 600  # of one sensor's measurements, spread over the recording
 RANGES = np.geomspace(0.5, 8.0, 9)  # m, at which a triangulation may start
 SPANS = np.array([np.pi, 1.0, 2.0])  # of azimuth, elevation and log range, for false measurements
 UNMATCHED = 0.4  # of one sensor's measurements, which the other has none for
-REPEATS = 0.15  # s within which a sensor's measurements share their noise
+REPEATS, SOUND_REPEATS = 0.15, 0.6  # s within which a sensor's measurements share their noise
 STEP = 1e-5  # for derivatives
 BLOCK = 1.5  # s of measurements that count as one in the test of coincidence
 SHUFFLES = (0.19, 0.37, 0.58, 0.83)  # shares of the recording by which that test shifts a clock
@@ -75,7 +75,8 @@ class SensorPair:
         """Linearized at ``unknowns``. ``blur`` radians of doubt widen the search for matches."""
         matches = _Matches(self, unknowns[self.columns], blur)
         times = self.vague.times[self.rows]
-        independent = len(np.unique(times // REPEATS)) / len(np.unique(times))
+        repeats = SOUND_REPEATS if self.vague.audio else REPEATS
+        independent = len(np.unique(times // repeats)) / len(np.unique(times))
         return matches.equations(independent)
 
     def agreement(self, unknowns: Array) -> Agreement:

@@ -19,7 +19,8 @@ BLURS = (0.12, 0.08, 0.05, 0.03, 0.015, 0.0, 0.0)  # rad, at each step from a ro
 POLISH = (0.02, 0.0, 0.0)  # and from a good one
 ROUGH = np.array([0.1, 0.1, 0.1, 0.1, 0.1, 1.0, 1.0])  # a prior that keeps a search in hand
 COINCIDENT = 4.0  # standard errors by which two sensors must agree better than by chance
-NEAR, RIVAL = 0.2, 1.2  # a yaw more radians from the rig's needs so many times the coincidence
+NEAR = (0.2, 0.3)  # rad of yaw and s; a guess that is farther from the rig's is its rival
+RIVAL = 1.2  # times the coincidence, which a rival needs
 
 
 @dataclass(frozen=True, eq=False)
@@ -123,7 +124,7 @@ class _Problem:
         least_fit, needed = agreement.fit, max(agreement.coincidence, 0)
         for guess in [nothing, *guesses(self.sensors[index], placed)]:
             unknowns, rival = tried(guess, ROUGH, BLURS)
-            far = abs(unknowns[self.columns[index, YAW]]) > NEAR
+            far = (np.abs(unknowns[self.columns[index, [YAW, TIME]]]) > NEAR).any()
             if rival.fit > least_fit and rival.coincidence > needed * (RIVAL if far else 1):
                 best, agreement, needed = unknowns, rival, rival.coincidence
         return best if agreement.significance > COINCIDENT else None

@@ -66,6 +66,7 @@ class Body:
         self.seen = 0.0  # seconds with a sighting
         self.unseen = 0.0  # seconds in view without a sighting
         self.strength = 0.0  # points in a scan, lately
+        self.usual_strength = 0.0  # over a longer time, and as if at a range of 1 m
         self.suspicion = 0.0  # seconds for which it moved like a ghost, less those it did not
         self.doubled = 0.0  # seconds for which it looked like two people, less those it did not
         self.stirring = False  # whether it had Doppler when it was last seen

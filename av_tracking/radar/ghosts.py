@@ -14,6 +14,7 @@ import numpy as np
 
 from av_tracking.model.geometry import Array
 from av_tracking.radar.body import Body, Sighting
+from av_tracking.radar.clusters import positions
 
 WEAKER = 0.65  # a ghost's strength over its source's, at most
 FAINT, DIM = 0.1, 0.3  # the same ratio, below which a body must prove itself, or else last
@@ -28,6 +29,15 @@ BEARING_TOLERANCE = np.radians(5)
 PROBATION = 0.45  # seconds of sightings
 MEMORY = 3.0  # seconds
 
+# A ghost that comes back from the person by way of a wall follows none of those paths, but is weak
+# and brief. These are strengths over the source's usual one, and for each the seconds of sightings
+# that ghosts did not outlast in four of mmGait's recordings, with a third more to spare.
+LIVES_BEHIND = ((0.6, 1.2), (2.5, 0.5))
+LIVES_ASIDE = ((0.3, 0.8), (2.0, 0.0))
+USUAL = 20.0  # seconds over which a strength is usual
+BEHIND = np.radians(25)
+SENIOR = 1.0  # seconds by which a source is older than its ghost, and within which it has moved
+
 
 def without_ghosts(bodies: list[Body], radar: Array, seconds: float) -> list[Body]:
     """Weigh this scan's evidence, and return the bodies seen in it that are real.
@@ -41,6 +51,9 @@ def without_ghosts(bodies: list[Body], radar: Array, seconds: float) -> list[Bod
     paths = pairs.mirrored() | pairs.bounced() | pairs.side_lobe()
     mimics = (paths & pairs.weaker(WEAKER) & pairs.fast).any(axis=1)
     evidence = np.where(mimics, seconds, -seconds) * (mimics | pairs.fast)
+    for body, strength in zip(seen, pairs.strengths, strict=True):
+        share = seconds / min(body.seen + seconds, USUAL)
+        body.usual_strength += share * (strength - body.usual_strength)
     for body, more in zip(seen, evidence, strict=True):
         if more:
             body.suspicion = body.suspicion * np.exp(-seconds / MEMORY) + more
@@ -48,7 +61,23 @@ def without_ghosts(bodies: list[Body], radar: Array, seconds: float) -> list[Bod
     least = np.array([[FAINT if body.seen >= LASTING else DIM] for body in seen])
     faint = pairs.weaker(least).any(axis=1) & (suspicions > -PROOF)
     ghosts = (suspicions > 0) | faint | pairs.flickering().any(axis=1)
+    ghosts |= _on_probation(list(seen), bodies, radar)
     return [body for body, ghost in zip(seen, ghosts, strict=True) if not ghost]
+
+
+def _on_probation(suspects: list[Body], bodies: list[Body], radar: Array) -> Array:
+    """Which have not yet outlasted a reflection of someone who was there before them."""
+    sources = [body for body in bodies if body.seen >= SENIOR and body.rest < SENIOR]
+    places, others = (positions(each) - radar[:2] for each in (suspects, sources))
+    ranges, their_ranges = (np.linalg.norm(each, axis=1) for each in (places, others))
+    seen = np.array([[body.seen] for body in suspects])
+    possible = ranges[:, None] - their_ranges > -RANGE_TOLERANCE
+    possible &= np.array([body.seen for body in sources]) > seen + SENIOR
+    strengths = np.array([[body.strength] for body in suspects]) * np.sqrt(ranges[:, None])
+    ratios = strengths / (np.array([body.usual_strength for body in sources]) + 1e-9)
+    behind = _unit(places) @ _unit(others).T > np.cos(BEHIND)
+    lives = np.where(behind, np.interp(ratios, *LIVES_BEHIND), np.interp(ratios, *LIVES_ASIDE))
+    return (possible & (seen < lives)).any(axis=1)
 
 
 class _Pairs:
@@ -64,7 +93,7 @@ class _Pairs:
         followed = (self._velocities * self._rays).sum(axis=1)
         self._rates = np.where(np.isnan(measured), followed, measured)
         # Points thin out with range, on some radars hardly at all and on others in proportion.
-        self._strengths = np.array([body.strength for body in seen]) * np.sqrt(self._ranges)
+        self.strengths = np.array([body.strength for body in seen]) * np.sqrt(self._ranges)
         self._seen = np.array([body.seen for body in seen])
         self._new = self._seen < PROBATION
         speeds = np.linalg.norm(self._velocities, axis=1)
@@ -72,7 +101,7 @@ class _Pairs:
 
     def weaker(self, ratio: float | Array) -> Array:
         """Weaker by this ratio, and no nearer."""
-        weak = self._strengths[:, None] < ratio * self._strengths
+        weak = self.strengths[:, None] < ratio * self.strengths
         return weak & (self._beyond > -RANGE_TOLERANCE)
 
     def mirrored(self) -> Array:

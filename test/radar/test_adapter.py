@@ -86,6 +86,19 @@ def test_a_ghost_in_a_wall_or_of_a_double_bounce_is_left_out(gain, shift):
     assert_only([WALKER], Room([WALKER, ghost]), 1, 9)
 
 
+def test_a_strong_but_brief_ghost_behind_a_walker_is_left_out_and_a_follower_is_not():
+    def behind(time):
+        x, y, z = WALKER.mouth(time)
+        return np.array([*(np.array([x, y + 0.3 * np.sin(time)]) * 6.5 / np.hypot(x, y)), z])
+
+    ghosts = [Person(behind, enter, enter + 1.5, returns=7) for enter in (3, 7)]
+    room = Room([WALKER, *ghosts], furniture=())
+    assert room.score(room.run(9), [WALKER], 2)[1] < 0.03
+    follower = Person(behind, enter=3, returns=7)
+    room = Room([WALKER, follower], furniture=())
+    assert room.score(room.run(9), [follower], 6)[0] > 0.8
+
+
 def test_a_child_is_no_ghost():
     child = Person(path((1, 5, 1.5, 1.1), (5, 2.5, 1, 1.1), (9, 5, 1.5, 1.1)), returns=6)
     assert_only([WALKER, child], Room([WALKER, child]), 2, 9)
