@@ -18,7 +18,9 @@ from av_tracking.tracking.settings import TrackerSettings
 
 LOG_TWO_PI = math.log(2 * math.pi)
 GATE = 5.0  # deviations of a cloud beyond which a measurement has no weight on its particles
-FLOOR = 2e-4  # expected people, under which a cloud is dropped
+FLOOR = 2e-4  # the existence under which a label and its cloud are dropped
+DOUBTFUL = 0.5  # the existence under which a label cannot keep another's measurement
+TRACE = 1e-3  # of a cloud's mass; so little more is not worth resampling
 RELAXATION = 1.5  # s; particles have one mode, between walking and darting
 KERNEL = 0.3  # of its cloud's deviation: the width that each particle stands for
 RELOCATION = 0.1  # of the way to a direction line; k_d of eq. 2-2
@@ -31,16 +33,18 @@ RANGE_PRIOR = 0.1  # the power of the prior on range that each scan without one 
 class SmcPhdFilter(Filter):
     """The SMC-PHD filter of Zhou et al., for any sensors.
 
-    The intensity is a cloud of equally heavy particles for each label; ``components`` has each
-    cloud's mass and moments. Departures, all so that labels last: particles are clustered by the
-    measurement that weighs them instead of by k-means; a missed cloud keeps the Bernoulli's mass
-    ``w (1 - pD) / (1 - w pD)`` instead of ``w (1 - pD)``; and resampling is systematic, with a
-    kernel that keeps a cloud's mean and covariance.
+    The intensity is a cloud of particles for each label, with ``masses`` expected people in each,
+    and is updated by the PHD's eq. 2-4. Labels lie on top and leave it as it is: they say which
+    cloud a term of that sum goes to, in place of the paper's k-means. Since a PHD forgets someone
+    at one miss, each label also has a Bernoulli's existence, in ``components`` with its moments.
+
+    Resampling is systematic and cloud by cloud, with a kernel that keeps mean and covariance.
     """
 
     def __init__(self, settings: TrackerSettings, bounds: Bounds | None = None) -> None:
         super().__init__(settings, bounds, (MotionMode(settings.walking_speed, RELAXATION),))
         self.clouds = np.empty((0, settings.particles, self._size))
+        self.masses = np.empty(0)
         self._random = np.random.default_rng(settings.seed)
         self._listener, self._heard = np.zeros(3), -math.inf
 
@@ -65,53 +69,79 @@ class SmcPhdFilter(Filter):
         motion = transition(self.modes, seconds, self._memories)
         kicks = self._noise(motion.noises.repeat(len(self.clouds), axis=0))
         self.clouds = self.clouds @ motion.matrices[0].T + kicks
+        self.masses *= math.exp(-seconds / self.settings.lifetime)
         self._summarize()
         if self.settings.birth_places:
-            self._add(self._born_at_places(seconds))
+            born = self._born_at_places(seconds)
+            self._add(born, born.existence)
 
     def _update(self, models: Sequence[MeasurementModel]) -> None:
         people = self._in_the_way()
         for model in models:
             self._take(model, people)
-        masses = self.components.existence
-        heaviest = np.argsort(-masses, kind="stable")[: self.settings.max_tracks]
-        self._keep(np.sort(heaviest[masses[heaviest] > FLOOR]))
+        existence = self.components.existence
+        surest = np.argsort(-existence, kind="stable")[: self.settings.max_tracks]
+        self._keep(np.sort(surest[existence[surest] > FLOOR]))
 
     def _take(self, model: MeasurementModel, people: Array) -> None:
-        components, chain = self.components, model.columns.chain
+        components, particles = self.components, self.settings.particles
         gated = Innovations(model, components, GATE)
         owners, measurements = gated.parents, gated.measurements
         exposed = detection.exposure(model, components.centres, people)
-        found = components.existence * exposed * components.visibility[:, chain]
+        detectable = exposed * components.visibility[:, model.columns.chain]
         if model.scan.modality == Modality.AUDIO and isinstance(model.system, Polar):
             self._relocate(model, owners, measurements)
             if len(model):
                 self._listener, self._heard = model.system.origin, self.time
         model = model.with_clutter(gated.induced_clutter())
-        likelihoods = self._likelihoods(model, owners, measurements)
-
-        # Eq. 2-4, summed over each cloud's particles.
-        claims = np.zeros((len(components), len(model)))
-        claims[owners, measurements] = found[owners] * likelihoods.mean(axis=1)
+        ratios = detectable[owners, None] * self._likelihoods(model, owners, measurements)
         odds = self._birth_odds(model)
-        total = 1 + odds + claims.sum(axis=0)
-        claims /= total
-        clustered = _labelled(claims)
-        detected = (claims * clustered).sum(axis=1)
+
+        # Eq. 2-4 over kappa: a term for each particle's miss, and for each measurement near it.
+        terms = ratios * self.masses[owners, None] / particles
+        totals = 1 + odds + np.bincount(measurements, terms.sum(axis=1), len(model))
+        terms /= totals[measurements, None]
+        self.masses *= 1 - detectable
+
+        table = np.zeros((len(components), len(model)))
+        table[owners, measurements] = ratios.mean(axis=1)
+        paired, newcomers = self._update_labels(model, table, exposed, odds)
+        heirs = np.where(paired.any(axis=0), paired.T @ np.arange(len(components)), -1)
+        if len(new := (newcomers > FLOOR).nonzero()[0]):
+            born = self._born_from(model, new, newcomers[new])
+            heirs[new] = np.where(heirs[new] < 0, len(components) + np.arange(len(new)), heirs[new])
+            self._add(born, born.existence / newcomers[new] * (odds / totals)[new])
+
+        # A term stays in its cloud, unless it is of a second person there or of another's label.
+        heirs = heirs[measurements]
+        second = paired.any(axis=1)[owners] & ~paired.any(axis=0)[measurements]
+        doubtful = components.existence[owners] < DOUBTFUL
+        heirs = np.where((heirs >= 0) & (second | doubtful), heirs, owners)
+        self._resample(model, owners, heirs, terms)
+
+    def _update_labels(
+        self, model: MeasurementModel, ratios: Array, exposed: Array, odds: Array
+    ) -> tuple[Array, Array]:
+        """Pair labels with measurements, as a mask, and update each as a Bernoulli by its own.
+
+        ``ratios`` (labels, m) are of ``pD h(z | x) / kappa(z)`` over each cloud. Also returns the
+        existence (m,) of a newcomer at each measurement.
+        """
+        components, chain = self.components, model.columns.chain
+        found = components.existence * exposed * components.visibility[:, chain]
+        claims = components.existence[:, None] * ratios
+        totals = 1 + odds + claims.sum(axis=0)
+        claims /= totals
+        paired = _labelled(claims)
+        detected = (claims * paired).sum(axis=1)
         missed = (1 - detected) * (components.existence - found) / (1 - found)
         components.existence = detected + missed + 1e-300
         shares = detected / components.existence
         unseen = detection.missed(components.visibility[:, chain], exposed)
         components.visibility[:, chain] = shares + (1 - shares) * unseen
         components.seen[shares > 0.5, model.columns.index] = self.time
-
-        pairs = clustered[owners, measurements]
-        which, weights = owners[pairs], likelihoods[pairs]
-        weights *= (shares[which] / weights.mean(axis=1))[:, None]
-        self._resample(which, (weights + 1 - shares[which, None]) * self._prior(model, which))
-        existence = odds / total + (claims * ~clustered.any(axis=0)).sum(axis=0) * odds / (1 + odds)
-        if len(new := (existence > FLOOR).nonzero()[0]):
-            self._add(self._born_from(model, new, existence[new]))
+        unclaimed = claims.sum(axis=0) * ~paired.any(axis=0)
+        return paired, odds / totals + unclaimed * odds / (1 + odds)
 
     def _residuals(self, model: MeasurementModel, owners: Array, measurements: Array) -> Array:
         """(p, particles, d) for pairs of a cloud and a measurement."""
@@ -151,27 +181,33 @@ class SmcPhdFilter(Filter):
             likelihoods *= penalties / penalties.mean(axis=1, keepdims=True)
         return likelihoods
 
-    def _prior(self, model: MeasurementModel, which: Array) -> Array:
-        """Weights (k, particles) that keep clouds in the bounds and at a likely range."""
-        points = self.clouds[which, :, :3]
+    def _prior(self, model: MeasurementModel, points: Array) -> Array:
+        """Weights (n,) that keep a cloud's points (n, 3) in the bounds and at a likely range."""
         weights = birth.room(points, self.bounds) + 1e-12
         if isinstance(model.system, Polar) and not model.measured[:, 2].any():
-            ranges = np.linalg.norm(points - model.system.origin, axis=2)
+            ranges = np.linalg.norm(points - model.system.origin, axis=1)
             weights *= birth.range_prior(np.maximum(ranges, NEAREST)) ** RANGE_PRIOR
-        return weights + 1e-300
+        return weights
 
-    def _resample(self, which: Array, weights: Array) -> None:
-        """Draw the clouds ``which`` anew by ``weights`` (k, particles), as in eq. 2-8."""
-        if not len(which):
-            return
-        count, size = weights.shape
-        ladder = np.cumsum(weights / weights.sum(axis=1, keepdims=True))
-        rungs = np.arange(count * size).reshape(count, size) + self._random.random((count, 1))
-        drawn = np.minimum(np.searchsorted(ladder, rungs / size), count * size - 1)
-        clouds = self.clouds[which].reshape(-1, self._size)[drawn]
+    def _resample(self, model: MeasurementModel, owners: Array, heirs: Array, terms: Array) -> None:
+        """Add ``terms`` (p, particles), on the particles of ``owners``, to the clouds ``heirs``.
+
+        Each cloud that changes by more than a trace is drawn anew, as in eq. 2-8.
+        """
+        size, missed = self.settings.particles, self.masses
+        gained = np.bincount(heirs, terms.sum(axis=1), len(missed))
+        self.masses = missed + gained
+        changed = (gained > TRACE * missed).nonzero()[0]
+        clouds = np.empty((len(changed), size, self._size))
+        for cloud, index in zip(clouds, changed.tolist(), strict=True):
+            pool = self.clouds[[index, *owners[heirs == index]]].reshape(-1, self._size)
+            weights = np.append(np.full(size, missed[index] / size), terms[heirs == index])
+            ladder = np.cumsum(weights / weights.max() * self._prior(model, pool[:, :3]))
+            rungs = (np.arange(size) + self._random.random()) * ladder[-1] / size
+            cloud[:] = pool[np.searchsorted(ladder[:-1], rungs)]
         means = clouds.mean(axis=1, keepdims=True)
         jitter = KERNEL * self._noise(_covariances(clouds))
-        self.clouds[which] = means + math.sqrt(1 - KERNEL**2) * (clouds - means) + jitter
+        self.clouds[changed] = means + math.sqrt(1 - KERNEL**2) * (clouds - means) + jitter
         self._summarize()
 
     def _noise(self, covariances: Array) -> Array:
@@ -184,14 +220,16 @@ class SmcPhdFilter(Filter):
         self.components.means = self.clouds.mean(axis=1, keepdims=True)
         self.components.covariances = _covariances(self.clouds)[:, None]
 
-    def _add(self, born: Components) -> None:
+    def _add(self, born: Components, masses: Array) -> None:
         """Scatter new clouds; that of a direction lies along its line (eq. 2-1)."""
         self.components += born
         clouds = born.means + self._noise(born.covariances[:, 0])
         self.clouds = np.concatenate([self.clouds, clouds])
+        self.masses = np.concatenate([self.masses, masses])
 
     def _keep(self, which: Array) -> None:
         self.components, self.clouds = self.components[which], self.clouds[which]
+        self.masses = self.masses[which]
 
 
 def angular_penalty(points: Array, one: Array, other: Array) -> Array:
