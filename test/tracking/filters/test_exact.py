@@ -7,7 +7,7 @@ from itertools import product
 
 import numpy as np
 import pytest
-from scipy.linalg import expm
+from scipy.linalg import block_diag, expm
 from scipy.optimize import linear_sum_assignment
 from scipy.stats import multivariate_normal, poisson
 from support.scans import Source
@@ -27,6 +27,7 @@ from av_tracking.tracking.settings import TrackerSettings
 EXACT = Reduction(gate=1e9, floor=1e-300, odds=1e-100, merge=0.0, recycling=0.0, patience=np.inf)
 MODE = MotionMode(speed=0.6, relaxation=1.5)
 STEP, LIFETIME, REACH = 0.25, 2.0, 4.0
+BIRTH_RATE = 0.5
 VIEW = FieldOfView(range=(0.0, REACH))
 H = np.eye(3, 6)
 
@@ -51,14 +52,23 @@ def corrected(mean, covariance, value, noise):
     return mean + gain @ (value - H @ mean), covariance - gain @ spread @ gain.T, likelihood
 
 
-def enumerate_worlds(places, instants, birth_counts):
+def enumerate_worlds(places, instants, birth_counts, newcomers):
     """The distribution of the head count, and the expected sum of states, over every history.
 
     A world is a multiset of people, and a person the tuple of all that has happened to them.
+    ``newcomers`` gives the expected number of people, spread evenly, whom a scan finds first.
     """
 
     @cache
     def state(person):
+        if len(person) == 1 and isinstance(person[0], tuple):  # born of a measurement
+            instant, sensor, index = person[0]
+            scan, speeds = instants[instant][sensor], np.diag((MODE.speed * AXIS_SHARES) ** 2)
+            return (
+                np.r_[scan.values[index], 0, 0, 0],
+                block_diag(scan.covariances[index], speeds),
+                1,
+            )
         if len(person) == 1:
             return np.r_[places[person[0]], 0, 0, 0], PLACE_SPREAD**2 * np.eye(6), 1.0
         mean, covariance, _ = state(person[:-1])
@@ -88,11 +98,17 @@ def enumerate_worlds(places, instants, birth_counts):
         scan = instants[instant][sensor]
         clutter = scan.clutter_rate / (np.pi * REACH**2 * HEIGHT_SPAN)
 
+        birth_odds = newcomers(instant, scan) / scan.clutter_rate if newcomers else 0.0
+
         def outcomes(world):
-            for causes in product(range(-1, len(world)), repeat=len(scan)):
+            """A measurement's cause is a person's index, -1 if it is false, or -2 if new."""
+            for causes in product(range(-1 - (birth_odds > 0), len(world)), repeat=len(scan)):
                 taken = {cause: index for index, cause in enumerate(causes) if cause >= 0}
                 if len(taken) == sum(cause >= 0 for cause in causes):
-                    child, factor = list(world), 1.0
+                    born = [
+                        ((instant, sensor, k),) for k, cause in enumerate(causes) if cause == -2
+                    ]
+                    child, factor = [*world, *born], birth_odds ** len(born)
                     for cause, index in taken.items():
                         child[cause] += ((instant, sensor, index),)
                         factor *= scan.detection_probability * state(child[cause])[2] / clutter
@@ -145,16 +161,31 @@ def poisson_births(rate):
     return [(count, math.exp(-rate) * rate**count / math.factorial(count)) for count in range(5)]
 
 
+def found_at_once(instant, scan):
+    """The GLMB filter's births exist only as they are measured."""
+    return BIRTH_RATE * (STEP if instant else ALREADY_THERE)
+
+
+def found_in_time(instant, scan):
+    """The PMBM filter's may be missed, and then wait for the sensor's next scan."""
+    missed = found_at_once(0, scan) * (1 - scan.detection_probability) * math.exp(-STEP / LIFETIME)
+    return (found_at_once(instant, scan) + instant * missed) * scan.detection_probability
+
+
 @pytest.mark.parametrize("seed", range(2))
 @pytest.mark.parametrize(
-    ("kind", "places", "birth_counts", "tolerance"),
+    ("kind", "places", "birth_counts", "newcomers", "tolerance"),
     [
-        (GlmbFilter, [(2.0, 0.0, 0.0), (2.0, 0.3, 0.0)], bernoulli_births, 1e-6),
+        (GlmbFilter, [(2.0, 0.0, 0.0), (2.0, 0.3, 0.0)], bernoulli_births, None, 1e-6),
         # Brute force stops at four births at once, which limits the agreement.
-        (PmbmFilter, [(2.0, 0.15, 0.0)], poisson_births, 1e-4),
+        (PmbmFilter, [(2.0, 0.15, 0.0)], poisson_births, None, 1e-4),
+        (GlmbFilter, [], None, found_at_once, 1e-6),
+        (PmbmFilter, [], None, found_in_time, 1e-6),
     ],
 )
-def test_posterior_equals_exhaustive_enumeration(kind, places, birth_counts, tolerance, seed):
+def test_posterior_equals_exhaustive_enumeration(
+    kind, places, birth_counts, newcomers, tolerance, seed
+):
     random = np.random.default_rng(seed)
     left, right = (
         Source(name, deviations=(0.15,) * 3, detection=detection, clutter=10.0, view=VIEW)
@@ -166,7 +197,8 @@ def test_posterior_equals_exhaustive_enumeration(kind, places, birth_counts, tol
 
     instants = [[scan(left, 0, 2), scan(right, 0, 1)], [scan(left, 1, 2)]]
     settings = TrackerSettings(
-        birth_rate=0,
+        birth_rate=BIRTH_RATE if newcomers else 0,
+        walking_speed=MODE.speed,
         birth_places=tuple(np.ravel(places)),
         lifetime=LIFETIME,
         max_hypotheses=10000,
@@ -176,7 +208,7 @@ def test_posterior_equals_exhaustive_enumeration(kind, places, birth_counts, tol
     for scans in instants:
         filter.step(scans[0].time, scans)
 
-    true_count, true_sum = enumerate_worlds(places, instants, birth_counts)
+    true_count, true_sum = enumerate_worlds(places, instants, birth_counts, newcomers)
     count, state_sum = posterior_of(filter)
     assert np.sort(true_count)[-2] > 0.05, "the scene must be ambiguous"
     assert count[: len(true_count)] == pytest.approx(true_count, abs=tolerance)
