@@ -36,7 +36,7 @@ GATE = 0.5  # m, seen from above, within which a measurement is of a talker
 
 
 def anechoic_run(sources, snr, seed):
-    """Centimetres of error, percent of wrong associations, the same if positions were known,
+    """Centimetres of error, percent of wrong associations, the least that can be expected,
     and whether the number of sources was found.
 
     Each bin, from 400 to 7000 Hz, holds one source, drawn by the power that reaches its pair.
@@ -48,7 +48,8 @@ def anechoic_run(sources, snr, seed):
     truth = random.uniform(0, [SIDE, SIDE, 0], (sources, 3))
     distances = np.linalg.norm(microphones[:, :, None] - truth, axis=-1)
     powers = distances.mean(axis=1) ** -2
-    owners = np.array([random.choice(sources, BINS, p=row / row.sum()) for row in powers])
+    shares = powers / powers.sum(axis=1, keepdims=True)
+    owners = np.array([random.choice(sources, BINS, p=row) for row in shares])
     bins = random.integers(13, 224, (PAIRS, BINS))
     waves = np.exp(-1j * WAVENUMBERS[bins][:, None, None] * distances[..., None])
     heard = np.take_along_axis(waves, owners[:, None, None], axis=2)[:, :, 0]
@@ -60,18 +61,20 @@ def anechoic_run(sources, snr, seed):
     layout = Layout(microphones.reshape(-1, 3), indices // 2, indices.reshape(-1, 2), plane)
     most = AudioLocalizerSettings().max_sources
     mixture = infer(Observations(phasors, bins), RegionSearch(layout), most)
-    nearest = (phasors[:, None] * waves[:, 1] / waves[:, 0]).real.argmax(axis=1)
+    # Bayes' rule with the true positions, shares and noise, which no method can expect to beat.
+    cosines = (phasors[:, None] * waves[:, 1] / waves[:, 0]).real
+    likeliest = (cosines + 10 ** (-snr / 10) * np.log(shares)[..., None]).argmax(axis=1)
     arrays = np.arange(PAIRS)[:, None]
     return (
         100 * localization_error(cdist(truth, mixture.positions)),
         100 * association_error(arrays, owners, mixture.responsibilities[1:].argmax(axis=0)),
-        100 * association_error(arrays, owners, nearest),
+        100 * association_error(arrays, owners, likeliest),
         len(mixture.positions) == sources,
     )
 
 
 def anechoic(runs):
-    print("| Sources | SNR | Error, cm | Association error, % | By true positions | Count right |")
+    print("| Sources | SNR | Error, cm | Association error, % | Bayes limit | Count right |")
     print("| --- " * 6 + "|")
     for sources, snr in product((2, 3), (np.inf, 30, 20)):
         results = np.array([anechoic_run(sources, snr, seed) for seed in range(runs)])
