@@ -1,4 +1,8 @@
-"""What a scene's radars deliver: sparse points on bodies, furniture, ghosts and stray points."""
+"""What a scene's radars deliver: sparse points on bodies, furniture, ghosts and stray points.
+
+How a body's points thin out and fade, and how strong and lasting its ghosts are, is matched to four
+recordings of mmGait: one walker in a room, before a TI radar at 77 GHz.
+"""
 
 from collections.abc import Iterator
 
@@ -13,15 +17,20 @@ from av_tracking.simulation.motion import MOMENT
 from av_tracking.simulation.scene import Scene, Talker, random_stream
 
 ERRORS = np.array([0.015, 0.03, 0.02])  # deviations of azimuth (rad), elevation (rad), range (m)
-FULL_RANGE = 3.0  # m, past which a body's points thin out
-STILL_SHARE = 0.5  # of a walker's points that someone who stands still returns
-WALKING = 0.3  # m/s, from which a body returns all of its points
+FULL_RANGE, THINNING = 3.4, 1.5  # m, past which a body's points thin out by this power of range
+STILL_SHARE = 0.35  # of a walker's points that are left of someone who keeps their range
+WALKING = 0.4  # m/s along the line of sight, from which a body returns all of its points
+FADING = (0.9, 0.3)  # the deviation of the logarithm of their number, still and walking
+FADING_TIME = 0.4  # s
 BODY_SPREAD = 0.1  # m, the deviation of points about a body's axis
 KNEES = 0.2  # of the mouth's height, below which a body returns nothing
 BREATHING = 0.03  # m/s, the deviation of a still body's Doppler
 LIMBS = 0.35  # of a walker's speed, added to that deviation
 LEAKAGE = 0.15  # chance that a hidden point is seen all the same
-GHOST_SHARE = 0.4  # of a body's points that its ghost has
+GHOST_SHARE = 0.28  # of a body's points that its ghost has
+GHOST_LIFE = 1.2  # s on average
+# What share of the path, out and back, goes by way of a wall; and whether the return does.
+GHOST_PATHS = ((1.0, True), (0.5, True), (0.5, False))
 FURNITURE_POINTS = 2.5  # mean per piece and scan
 FURNITURE_CANDIDATES = 1000
 FURNITURE_HEIGHTS = (0.4, 1.1)  # m above the floor
@@ -44,6 +53,7 @@ def sweep(scene: Scene, radar: Radar) -> Iterator[PointCloud]:
     furniture = _furniture(scene)
     view = behaviour.field_of_view
     low, high = np.transpose([view.azimuth, CLUTTER_ELEVATION, view.range])
+    reflections = {talker: _Reflections(scene, random) for talker in scene.talkers}
     for time in scene.ticks(behaviour.rate):
         pose = scene.pose(radar, time)
         eye = pose.translation
@@ -54,10 +64,9 @@ def sweep(scene: Scene, radar: Radar) -> Iterator[PointCloud]:
             _returns(pose.to_parent(_cartesian(strays)), np.zeros(3), CLUTTER_SPEED, random),
         ]
         for talker in scene.present(time):
-            body = _body(scene, talker, time, eye, random)
-            parts.append(body)
-            if random.random() < behaviour.ghosts:
-                parts.append(_ghost(body, scene.room.walls, random))
+            reflections[talker].advance()
+            body = _body(scene, talker, time, eye, reflections[talker].fading, random)
+            parts += [body, reflections[talker].ghost(body, eye)]
         returns = random.permutation(np.vstack(parts))
         returns = returns[covers(view, pose.to_child(returns[:, _PLACE]))]
         sights = returns[:, _PLACE] - eye
@@ -92,13 +101,20 @@ def _furniture(scene: Scene) -> Array:
 
 
 def _body(
-    scene: Scene, talker: Talker, time: float, eye: Array, random: np.random.Generator
+    scene: Scene,
+    talker: Talker,
+    time: float,
+    eye: Array,
+    fading: float,
+    random: np.random.Generator,
 ) -> Array:
     mouth, floor = talker.mouth(time), scene.room.walls.min[2]
     velocity = talker.mouth.velocity(time)
     speed = float(np.linalg.norm(velocity))
-    share = np.interp(speed, [0, WALKING], [STILL_SHARE, 1])
-    share *= FULL_RANGE / max(FULL_RANGE, float(np.linalg.norm(mouth - eye)))
+    distance = max(float(np.linalg.norm(mouth - eye)), 1e-6)
+    radial = abs(velocity @ (mouth - eye)) / distance
+    share, depth = (np.interp(radial, [0, WALKING], each) for each in ([STILL_SHARE, 1], FADING))
+    share *= np.exp(depth * fading - depth**2 / 2) * min(FULL_RANGE / distance, 1) ** THINNING
     places = random.normal(mouth, BODY_SPREAD, (random.poisson(scene.radars.points * share), 3))
     places[:, 2] = floor + (mouth[2] - floor) * random.uniform(KNEES, 1, len(places))
     others = [other.mouth(time) for other in scene.present(time) if other is not talker]
@@ -108,13 +124,45 @@ def _body(
     return _returns(places[seen], velocity, BREATHING + LIMBS * speed, random)
 
 
-def _ghost(body: Array, walls: Bounds, random: np.random.Generator) -> Array:
-    """Some of a body's points, mirrored in one of the four walls."""
-    ghost = body[random.random(len(body)) < GHOST_SHARE]
-    axis = random.integers(2)
-    ghost[:, _PLACE][:, axis] = (
-        2 * random.choice([walls.min[axis], walls.max[axis]]) - ghost[:, axis]
-    )
-    ghost[:, _VELOCITY][:, axis] *= -1
-    ghost[:, _INTENSITY] = (ghost[:, _INTENSITY] + INTENSITIES[0]) / 2
-    return ghost
+class _Reflections:
+    """What lasts from scan to scan of how one body reflects: its ghost's path, and ``fading``.
+
+    That is a Gauss-Markov process of unit variance.
+    """
+
+    def __init__(self, scene: Scene, random: np.random.Generator) -> None:
+        self._scene, self._random = scene, random
+        self.fading = random.normal()
+        self._choose_ghost()
+
+    def advance(self) -> None:
+        seconds = 1 / self._scene.radars.rate
+        kept = np.exp(-seconds / FADING_TIME)
+        self.fading = kept * self.fading + np.sqrt(1 - kept**2) * self._random.normal()
+        if self._random.random() > np.exp(-seconds / GHOST_LIFE):
+            self._choose_ghost()
+
+    def ghost(self, body: Array, eye: Array) -> Array:
+        """Some of the body's points, at the mean range and range rate of the ways out and back."""
+        direct = body[self._random.random(len(body)) < GHOST_SHARE * self._haunted]
+        mirrored = direct.copy()
+        mirrored[:, _PLACE][:, self._axis] = 2 * self._wall - direct[:, self._axis]
+        mirrored[:, _VELOCITY][:, self._axis] *= -1
+        ways = np.array([direct, mirrored])
+        ranges = np.linalg.norm(ways[..., _PLACE] - eye, axis=2, keepdims=True)
+        rays = (ways[..., _PLACE] - eye) / ranges
+        rates = (rays * ways[..., _VELOCITY]).sum(axis=2, keepdims=True)
+        share, returns_by_wall = self._path
+        for column, values in ((_PLACE, ranges), (_VELOCITY, rates)):
+            mean = (1 - share) * values[0] + share * values[1]
+            direct[:, column] = rays[int(returns_by_wall)] * mean
+        direct[:, _PLACE] += eye
+        direct[:, _INTENSITY] = (direct[:, _INTENSITY] + INTENSITIES[0]) / 2
+        return direct
+
+    def _choose_ghost(self) -> None:
+        random, walls = self._random, self._scene.room.walls
+        self._haunted = random.random() < self._scene.radars.ghosts
+        self._axis = random.integers(2)
+        self._wall = random.choice([walls.min[self._axis], walls.max[self._axis]])
+        self._path = GHOST_PATHS[random.integers(len(GHOST_PATHS))]

@@ -89,9 +89,9 @@ def test_misses_and_false_faces_come_at_their_rates(make_scene):
 
 def test_radar_points_lie_on_the_body_with_its_doppler(make_scene):
     walker = {"path": [[t, 1.5 + t, 0, 0.1] for t in (-1, 0, 1, 2, 3)]}
-    clouds = sensed(make_scene(RADAR, duration=2, talkers=[walker], radars=BARE))
+    clouds = sensed(make_scene(RADAR, duration=2, talkers=[walker], radars=BARE | {"points": 14}))
     offsets = np.vstack([cloud.points - [1.5 + cloud.time, 0, 0] for cloud in clouds])
-    assert 8 < len(offsets) / len(clouds) < 16
+    assert 10 < len(offsets) / len(clouds) < 18
     assert offsets[:, :2].mean(axis=0) == pytest.approx([0, 0], abs=0.03)
     assert -0.7 < offsets[:, 2].mean() < -0.3
     assert np.mean(np.concatenate([c.doppler for c in clouds])) == pytest.approx(0.95, abs=0.08)
@@ -107,14 +107,27 @@ def test_furniture_has_only_the_robots_doppler(make_scene):
     assert np.concatenate([cloud.doppler for cloud in clouds]) == pytest.approx(expected, abs=0.03)
 
 
-def test_ghosts_are_mirror_images_and_bodies_cast_shadows(make_scene):
-    room = {"size": [8, 4, 3], "floor_centre": [3, 0, -1]}
+def test_bodies_cast_shadows(make_scene):
     talkers = standing((2, 0, 0.6), (4, 0, 0.5))
-    keys = {"duration": 10, "room": room, "talkers": talkers, "radars": BARE | {"ghosts": 1}}
-    points = np.vstack([cloud.points[:, :2] for cloud in sensed(make_scene(RADAR, **keys))])
-    places = np.array([(2, 0), (4, 0), (4, 4), (4, -4), (10, 0), (2, 4), (2, -4)])
-    distances = np.linalg.norm(points[:, None] - places, axis=-1)
-    assert distances.min(axis=1).max() < 0.6
-    front, behind, *ghosts = np.bincount(distances.argmin(axis=1), minlength=len(places))
-    assert behind < 0.3 * front
-    assert min(ghosts[:2]) > 0
+    room = {"size": [8, 4, 3], "floor_centre": [3, 0, -1]}
+    clouds = sensed(make_scene(RADAR, duration=10, room=room, talkers=talkers, radars=BARE))
+    behind = np.vstack([cloud.points for cloud in clouds])[:, 0] > 3
+    assert 0 < behind.sum() < 0.3 * (~behind).sum()
+
+
+def test_ghosts_come_by_way_of_a_wall_once_or_twice_and_last(make_scene):
+    room = {"size": [6, 4, 3], "floor_centre": [2, 0, -1]}
+    keys = {
+        "room": room,
+        "talkers": standing((3, 0, 0.6)),
+        "radars": BARE | {"ghosts": 1, "points": 99},
+    }
+    clouds = sensed(make_scene(RADAR, duration=40, **keys))
+    # Mirrored in the side walls and the far one, then halfway in range on either bearing.
+    places = np.array([(3, 0), (3, 4), (7, 0), (2.4, 3.2), (4, 0), (5, 0)])
+    places = np.vstack([places, [(3, -4), (2.4, -3.2)]])
+    distances = [np.linalg.norm(cloud.points[:, None, :2] - places, axis=-1) for cloud in clouds]
+    assert np.vstack(distances).min(axis=1).max() < 0.6
+    ghosts = [np.bincount(each.argmin(axis=1), minlength=8)[1:].argmax() for each in distances]
+    assert len(set(ghosts)) > 4
+    assert np.mean(np.diff(ghosts) == 0) > 0.75
