@@ -47,7 +47,8 @@ def test_two_talkers_become_two_tracks_and_two_wavs(scene, tmp_path, capsys, rat
     out = tmp_path / "out"
     assert process(scene, out, tmp_path / "in.wav", *POSITION_ONLY) == 0
     wavs = ["speaker_1.wav", "speaker_2.wav"]
-    assert sorted(contents(out)) == ["report.html", *wavs, "summary.json", "tracks.csv"]
+    tables = ["speech.rttm", "summary.json", "tracks.csv", "utterances.csv"]
+    assert sorted(contents(out)) == ["report.html", *wavs, *tables]
     truth = last_azimuths(scene / "truth.csv")
     np.testing.assert_allclose(last_azimuths(out / "tracks.csv"), truth, atol=3)
     assert [soundfile.info(out / name).frames for name in wavs] == [len(samples)] * 2
