@@ -46,13 +46,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         add(f"--{name}", type=float, metavar="X", help=meaning)
 
     group = parser.add_argument_group("voices")
+    meaning = f"seconds unscored on each side of a turn's start and end ({Options.collar:g})"
+    group.add_argument("--collar", type=float, metavar="X", help=meaning)
     meaning = f"seconds in which SDR and SIR take a talker as still ({Options.block:g})"
     group.add_argument("--block", type=float, metavar="X", help=meaning)
     add = group.add_mutually_exclusive_group().add_argument
     add(
         "--quality", action="store_true", help="add P.835 ratings as the DNSMOS model predicts them"
     )
-    add("--no-voices", action="store_true", help="score the tracks only")
+    add("--no-voices", action="store_true", help="do not score the audio")
 
 
 def run(args: argparse.Namespace) -> None:

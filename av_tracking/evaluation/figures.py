@@ -47,6 +47,14 @@ GROUPS = {
         "swap_rate": Figure("Track swap rate (1/s)", -1),
         "fragmentation_rate": Figure("Track fragmentation rate (1/s)", -1),
     },
+    "Who said what": {
+        "der": Figure("Diarization error", -1),
+        "der_missed": Figure("Diarization error, missed", -1),
+        "der_false": Figure("Diarization error, false", -1),
+        "der_confused": Figure("Diarization error, confused", -1),
+        "wer": Figure("Word error rate", -1),
+        "cpwer": Figure("Word error rate by talker (cpWER)", -1),
+    },
     "Voices": {
         "sdr": Figure("SDR (dB)", 1, 1),
         "sdr_gain": Figure("SDR over the mixture's (dB)", 1, 1),

@@ -29,6 +29,7 @@ class Options:
     end: float = math.nan
     block: float = 2.0
     quality: bool = False
+    collar: float = 0.25
 
     def __post_init__(self) -> None:
         if self.space and self.space not in SPACES:
@@ -40,7 +41,7 @@ class Options:
                     raise InputError(f"{field.name} is {value}; give a finite number")
             elif field.name in ("gate", "cutoff", "window", "step") and value <= 0:
                 raise InputError(f"{field.name} is {value:g}; give a number above 0")
-        for name, low, high in (("order", 1, 10), ("block", 0.25, 60)):
+        for name, low, high in (("order", 1, 10), ("block", 0.25, 60), ("collar", 0, 5)):
             if not low <= getattr(self, name) <= high:
                 raise InputError(f"{name} is {getattr(self, name):g}; give {low} to {high}")
         if self.end < self.start:

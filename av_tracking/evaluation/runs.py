@@ -7,11 +7,13 @@ from pathlib import Path
 from av_tracking.evaluation.figures import Score
 from av_tracking.evaluation.options import Options
 from av_tracking.evaluation.paths import Paths
+from av_tracking.evaluation.speech import find_turns, score_speech
 from av_tracking.evaluation.tables import Table, read_association_error, shared_space
 from av_tracking.evaluation.tracks import score_tracks
 from av_tracking.evaluation.voices import MonoFile, score_voices
 from av_tracking.model.errors import InputError
 from av_tracking.model.rig import Sensor
+from av_tracking.recordings.results.utterances import RTTM, UTTERANCES
 
 MIXTURE = "(mixture)"  # the name under which the unprocessed sound is scored beside the runs
 _AUDIO = (".wav", ".flac")
@@ -37,8 +39,9 @@ def evaluate(
     """Score each of the ``runs``: a folder with ``tracks.csv``, or any table of tracks.
 
     ``truth`` is a folder with ``truth.csv``, or any table. ``voice_<id>`` and ``mixture`` audio
-    beside it is compared with ``speaker_<id>`` audio beside each run's table. With ``seen_from``,
-    positions are first brought into that sensor's axes, or into its image.
+    beside it is compared with ``speaker_<id>`` audio beside each run's table, and ``turns.csv``
+    with ``utterances.csv``. With ``seen_from``, positions are first brought into that sensor's
+    axes, or into its image.
     """
     options = options or Options()
     true_table = Table(truth / "truth.csv" if truth.is_dir() else truth)
@@ -60,8 +63,9 @@ def evaluate(
         evaluation.warnings.extend(f"{name}: {doubt}" for doubt in _doubts(table, found, options))
         if (associations := table.path.with_name("associations.csv")).is_file():
             score.figures["association_error"] = read_association_error(associations)
+    folders = {name: table.path.parent for name, table in tables.items()}
+    _add_speech(evaluation, true_table.path.parent, folders)
     if voices:
-        folders = {name: table.path.parent for name, table in tables.items()}
         _add_voices(evaluation, true_table.path.parent, folders)
     return evaluation
 
@@ -90,6 +94,16 @@ def _doubts(table: Table, found: Paths, options: Options) -> list[str]:
             "one array hears no range; try --space azimuth"
         )
     return doubts
+
+
+def _add_speech(evaluation: Evaluation, truth: Path, folders: dict[str, Path]) -> None:
+    options = evaluation.options
+    if (true_turns := find_turns(truth, ("turns.csv", "turns.rttm"))) is None:
+        return
+    for name, folder in folders.items():
+        if (turns := find_turns(folder, (UTTERANCES, RTTM))) is not None:
+            figures = score_speech(true_turns, turns, (options.start, options.end), options.collar)
+            evaluation.scores[name].figures |= figures
 
 
 def _add_voices(evaluation: Evaluation, truth: Path, folders: dict[str, Path]) -> None:

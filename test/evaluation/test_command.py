@@ -135,3 +135,24 @@ def test_somebody_elses_report_is_left_alone(tmp_path, capsys):
     assert main(["evaluate", "run.csv", "--truth", "scene"]) == 1
     assert "--out" in capsys.readouterr().err
     assert (tmp_path / "report.html").read_text() == "theirs"
+
+
+def test_who_said_what_is_scored_from_a_table_or_from_rttm(tmp_path, capsys):
+    turns = [[0, 2, "ann", "GOOD MORNING"], [2, 4, "bob", "HOW ARE YOU"]]
+    write_table(tmp_path / "scene/turns.csv", "start,end,id,words", turns)
+    for run in ("ours", "theirs"):
+        table(tmp_path / run / "tracks.csv", "t,id,x,y,z", (2, 0, 0), (2, 2, 0))
+    heard = [[2, 3, 1, "How are"], [0, 2, 1, "'- Good morning!"], [3, 3.5, 2, "you?"]]
+    write_table(tmp_path / "ours/utterances.csv", "start,end,id,text", heard)
+    rttm = tmp_path / "theirs/speech.rttm"
+    rttm.write_text(";; a comment\nSPEAKER talk 1 0 3 <NA> <NA> A <NA> <NA>\n")
+
+    runs = evaluate(tmp_path, "ours", "theirs", "--collar", "0")["runs"]
+    keys = "der", "der_missed", "der_confused", "wer", "cpwer"
+    assert [runs["ours"]["figures"][key] for key in keys] == [3 / 8, 1 / 8, 1 / 4, 0, 4 / 5]
+    assert [runs["theirs"]["figures"].get(key) for key in keys] == [0.5, 0.25, 0.25, None, None]
+
+    for line in ("SPEAKER talk 1 three", "SPEAKER talk 1 3 -1 - - A", "SPEAKER other 1 3 1 - - A"):
+        rttm.write_text(f"SPEAKER talk 1 0 3 <NA> <NA> A <NA> <NA>\n{line}")
+        assert main(["evaluate", "--truth", "scene", "theirs"]) == 1
+        assert "speech.rttm line 2" in capsys.readouterr().err
