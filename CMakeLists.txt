@@ -4,11 +4,13 @@ project(av_tracking)
 find_package(ament_cmake REQUIRED)
 find_package(ament_cmake_python REQUIRED)
 find_package(rosidl_default_generators REQUIRED)
+find_package(builtin_interfaces REQUIRED)
 find_package(geometry_msgs REQUIRED)
 find_package(std_msgs REQUIRED)
 
 file(GLOB messages RELATIVE ${PROJECT_SOURCE_DIR} CONFIGURE_DEPENDS msg/*.msg)
-rosidl_generate_interfaces(${PROJECT_NAME} ${messages} DEPENDENCIES geometry_msgs std_msgs)
+rosidl_generate_interfaces(${PROJECT_NAME} ${messages}
+  DEPENDENCIES builtin_interfaces geometry_msgs std_msgs)
 
 # The generated messages already claim the Python package's name, so ament_python_install_package
 # would collide with them. The code is laid into the same folder instead.
@@ -27,7 +29,7 @@ function(add_script name destination import call)
 endfunction()
 
 foreach(node audio_capture audio_localizer beamformer echo_canceller person_detector player
-    radar_adapter recorder tracker visualizer voice_identifier)
+    radar_adapter recorder tracker transcriber visualizer voice_identifier)
   add_script(${node} lib/${PROJECT_NAME} "nodes.core.startup import start" "start(\"${node}\")")
 endforeach()
 add_script(av-tracking lib/${PROJECT_NAME} "cli import main" "main()")

@@ -39,6 +39,8 @@ setup(
         "identity": ["torch>=2.2"],
         "media": ["av>=12"],
         "quality": [],  # it needs nothing more, but may be asked for
+        "sofa": ["h5py>=3.6"],
+        "transcribe": ["faster-whisper>=1.2.1,<1.3", "safetensors>=0.4"],
     },
     entry_points={"console_scripts": ["av-tracking = av_tracking.cli:main"]},
 )

@@ -12,15 +12,15 @@ from av_tracking.model.errors import InputError, unknown
 from av_tracking.model.health import Health
 from av_tracking.model.readings import AudioBlock, Reading
 from av_tracking.model.rig import Camera, Loudspeaker, MicrophoneArray, Radar, Rig, Sensor
-from av_tracking.model.scans import Kind, Modality, Scan
+from av_tracking.model.scans import Kind, Modality, NoiseScan, Scan
 from av_tracking.model.settings import Settings
 from av_tracking.model.stage import Stage
-from av_tracking.model.tracks import TrackSet, Voice
+from av_tracking.model.tracks import TrackSet, Utterance, Voice
 from av_tracking.model.transforms import TransformBuffer
 from av_tracking.radar.settings import RadarAdapterSettings
 from av_tracking.runtime.heap import keep_heap
 from av_tracking.separation.settings import BeamformerSettings
-from av_tracking.speech.settings import VoiceIdentifierSettings
+from av_tracking.speech.settings import TranscriberSettings, VoiceIdentifierSettings
 from av_tracking.tracking.settings import TrackerSettings
 from av_tracking.vision.settings import PersonDetectorSettings
 
@@ -34,6 +34,7 @@ SETTINGS: dict[str, type[Settings]] = {
         TrackerSettings,
         BeamformerSettings,
         VoiceIdentifierSettings,
+        TranscriberSettings,
     )
 }
 _SENSOR_STAGES: dict[type[Sensor], str] = {
@@ -60,7 +61,7 @@ class NodePlan:
         """Whether this stage's ``process`` wants a reading or another stage's output."""
         match self.executable, item:
             case "tracker", _:
-                return isinstance(item, Scan)
+                return isinstance(item, Scan | NoiseScan)
             case _, AudioBlock(sensor=sensor) if sensor in self.sensors:
                 return isinstance(item, CleanAudio) == (sensor in self.cleaned)
             case "beamformer", TrackSet():
@@ -69,6 +70,8 @@ class NodePlan:
                 return False
             case "voice_identifier", _:
                 return type(item) in (TrackSet, Voice)
+            case "transcriber", _:
+                return type(item) is Utterance
             case "person_detector", Scan(modality=Modality.AUDIO, kind=kind):
                 return self.settings.image_plane and kind != Kind.PIXEL
         return isinstance(item, Reading) and item.sensor in self.sensors
@@ -127,6 +130,7 @@ def plan(
             raise unknown("beamformer.array", array, arrays)
         nodes.append(NodePlan("beamformer", "beamformer", (array,), shared["beamformer"]))
         nodes += _identifier(shared["voice_identifier"], health)
+    nodes += _transcriber(shared["transcriber"], nodes, health)
     cancellers = _cancellers(rig, overrides)
     cleaned = tuple(node.sensors[0] for node in cancellers)
     return cancellers + [replace(node, cleaned=cleaned) for node in nodes]
@@ -172,6 +176,10 @@ def build_stage(
 
             watchers = [n for n, s in rig.sensors.items() if isinstance(s, Camera | Radar)]
             return VoiceIdentifier(node.settings, first_id, watchers)
+        case "transcriber":
+            from av_tracking.speech.transcription.transcriber import Transcriber
+
+            return Transcriber(node.settings)
     raise unknown("executable", node.executable, SETTINGS)
 
 
@@ -204,6 +212,17 @@ def _identifier(settings: VoiceIdentifierSettings, health: Health) -> list[NodeP
         health.warn(f"identity is by position only: {reason}")
         return []
     return [NodePlan("voice_identifier", "voice_identifier", (), settings)]
+
+
+def _transcriber(
+    settings: TranscriberSettings, nodes: Iterable[NodePlan], health: Health
+) -> list[NodePlan]:
+    if not settings.enabled:
+        return []
+    if not any(node.executable == "beamformer" for node in nodes):
+        health.warn("nothing is transcribed: that needs a microphone array and a beamformer")
+        return []
+    return [NodePlan("transcriber", "transcriber", (), settings)]
 
 
 def _section(executable: str, values: Mapping[str, Any]) -> dict[str, Any]:

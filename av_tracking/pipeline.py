@@ -12,14 +12,14 @@ from av_tracking.evaluation.report.writer import write_report
 from av_tracking.model.health import Health
 from av_tracking.model.readings import AudioBlock, Reading
 from av_tracking.model.rig import Rig
-from av_tracking.model.scans import Scan
-from av_tracking.model.tracks import Identity, TrackSet, Voice
+from av_tracking.model.scans import NoiseScan, Scan
+from av_tracking.model.tracks import Identity, TrackSet, Utterance, Voice
 from av_tracking.model.transforms import Transform, TransformBuffer
 from av_tracking.recordings.inputs import open_inputs
 from av_tracking.recordings.results.staging import staged_folder
 from av_tracking.recordings.results.writer import FILES, ResultWriter, spare_inputs
 
-Output = Scan | TrackSet | Voice | Identity
+Output = Scan | NoiseScan | TrackSet | Voice | Identity | Utterance
 
 
 class Pipeline:

@@ -77,3 +77,11 @@ def test_without_its_model_identity_is_left_out_with_one_warning(tmp_path, monke
     assert graph.plan(rig(a=ARRAY), health=health)[-1].executable == "beamformer"
     (warning,) = health.warnings
     assert "identity is by position only" in warning
+
+
+def test_a_transcriber_comes_only_on_request_and_where_there_are_voices():
+    asked, health = NO_IDENTITY | {"transcriber.enabled": True}, Health()
+    assert graph.plan(rig(a=ARRAY), NO_IDENTITY)[-1].name == "beamformer"
+    assert graph.plan(rig(a=ARRAY), asked)[-1].name == "transcriber"
+    assert graph.plan(rig(a={"type": "radar"}), asked, health)[-1].name == "tracker"
+    assert "nothing is transcribed" in health.warnings[0]

@@ -11,7 +11,7 @@ from importlib.metadata import requires
 from packaging.requirements import Requirement
 
 GLIBC = {"3.10": 35, "3.12": 39}  # by Python, as in Ubuntu 22.04 (Humble) and 24.04 (Jazzy)
-EXTRAS = ["", "capture", "media"]
+EXTRAS = ["", "capture", "media", "sofa", "transcribe"]
 
 
 def requirements(python: str) -> list[str]:

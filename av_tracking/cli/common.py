@@ -19,12 +19,18 @@ def add_settings_arguments(parser: argparse.ArgumentParser) -> None:
         purpose = f"short for --set {section}.{name}=VALUE; by default {declaration.default}"
         parser.add_argument(f"--{section}", choices=declaration.choices, help=purpose)
     parser.add_argument(
+        "--transcribe",
+        action="store_true",
+        help="recognize the words of each utterance; needs av-tracking models speech",
+    )
+    parser.add_argument(
         "--set", action="append", default=[], metavar="NAME=VALUE", help="change a setting"
     )
 
 
 def overrides(args: argparse.Namespace) -> dict[str, str]:
     chosen = {f"{section}.{name}": getattr(args, section) for section, name in _SHORTHANDS.items()}
+    chosen["transcriber.enabled"] = "true" if args.transcribe else ""
     return graph.parse_overrides(args.set) | {name: v for name, v in chosen.items() if v}
 
 

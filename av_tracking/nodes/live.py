@@ -20,6 +20,7 @@ from av_tracking.nodes.radar_adapter import RadarAdapterNode
 from av_tracking.nodes.recorder import RecorderNode
 from av_tracking.nodes.replay.lockstep import Lockstep
 from av_tracking.nodes.tracker import TrackerNode
+from av_tracking.nodes.transcriber import TranscriberNode
 from av_tracking.nodes.visualizer import VisualizerNode
 from av_tracking.nodes.voice_identifier import VoiceIdentifierNode
 from av_tracking.recordings.inputs import open_inputs
@@ -38,6 +39,7 @@ _CLASSES = {
         TrackerNode,
         BeamformerNode,
         VoiceIdentifierNode,
+        TranscriberNode,
         VisualizerNode,
     )
 }

@@ -148,6 +148,7 @@ def _play_bag(player: PlayerNode, session: Session) -> None:
                 flow.follow(item)
         if not player.settings.loop:
             session.wait(lambda: False, LAST_WORDS)
+            flow.await_transcripts()
             break
 
 

@@ -1,4 +1,4 @@
-"""Tracks, voices and identities in; the files that ``av-tracking process`` writes out."""
+"""Tracks, voices, words and identities in; the files that ``av-tracking process`` writes out."""
 
 import tempfile
 import time
@@ -12,15 +12,16 @@ from av_tracking import graph
 from av_tracking.evaluation.report.writer import write_report
 from av_tracking.graph import NodePlan
 from av_tracking.messages import conversions, topics
+from av_tracking.messages.utterances import decode_transcript, decode_utterance
 from av_tracking.model.errors import InputError
 from av_tracking.model.health import Health
 from av_tracking.model.readings import Reading
 from av_tracking.model.rig import Rig
-from av_tracking.model.tracks import TrackSet
+from av_tracking.model.tracks import TrackSet, Utterance
 from av_tracking.nodes.core import interfaces
 from av_tracking.nodes.core.base import BaseNode, Job
 from av_tracking.nodes.core.diagnostics import HARDWARE_ID, Totals
-from av_tracking.nodes.core.jumps import JumpDetector
+from av_tracking.nodes.core.jumps import JUMP, JumpDetector
 from av_tracking.nodes.core.running import run
 from av_tracking.nodes.core.settings import RecorderSettings
 from av_tracking.nodes.launch import plans
@@ -54,6 +55,8 @@ class RecorderNode(BaseNode):
         self.follow(interfaces.NOISES, self._add_noises)
         self.follow(interfaces.VOICES, lambda m: self._add(conversions.decode_voice(m)))
         self.follow(interfaces.IDENTITIES, lambda m: self._add(conversions.decode_identity(m)))
+        self.follow(interfaces.UTTERANCES, lambda m: self._add_speech(decode_utterance(m)))
+        self.follow(interfaces.TRANSCRIPTS, lambda m: self._add_speech(decode_transcript(m)))
         for stage in self._stages:
             if stage.executable == "beamformer":
                 self.listen_to_sensor(self.rig.sensors[stage.sensors[0]], self._measure)
@@ -130,6 +133,13 @@ class RecorderNode(BaseNode):
         if self._writer:
             stamp = conversions.seconds(message.header.stamp)
             self._writer.noises.add(stamp, conversions.decode_noises(message))
+
+    def _add_speech(self, utterance: Utterance) -> None:
+        """Words can come seconds late, and so from before a jump back in time."""
+        if self.written and utterance.speech_start > self._newest + JUMP:
+            self.health.drop("utterances from before a jump")
+        else:
+            self._add(utterance)
 
     def _measure(self, block: Reading) -> None:
         if not self._leaps(block.time):

@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 from av_tracking.messages import conversions
+from av_tracking.model.scans import NoiseScan
 from av_tracking.model.tracks import TrackSet
 from av_tracking.nodes.core import interfaces
 from av_tracking.nodes.core.interfaces import make
@@ -28,6 +29,7 @@ class TrackerNode(StageNode):
         self._expired = self._received = -math.inf  # stamps
         self.listen_to_tf()
         self.follow(interfaces.IDENTITIES, self._people.receive)
+        self.listen(interfaces.NOISE_MEASUREMENTS, self._receive_noises, urgent=False)
         self.listen(interfaces.MEASUREMENTS, self._receive)
 
     def publish(self, tracks: TrackSet) -> None:
@@ -61,6 +63,9 @@ class TrackerNode(StageNode):
         scan = conversions.decode_scan(message)
         self._received = scan.time
         self.feed(scan)
+
+    def _receive_noises(self, message: Any) -> None:
+        self.feed(NoiseScan(conversions.decode_scan(message)))
 
 
 def main() -> int:

@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 from av_tracking.messages import conversions
+from av_tracking.messages.utterances import decode_transcript
 from av_tracking.model.errors import InputError
 from av_tracking.model.geometry import Pose
 from av_tracking.model.limits import MAX_SENSORS
@@ -20,6 +21,7 @@ from av_tracking.nodes.core.people import by_person, voice_id
 from av_tracking.nodes.core.running import run
 from av_tracking.nodes.display.humans import Humans, hri_installed
 from av_tracking.nodes.display.markers import Picture
+from av_tracking.nodes.display.subtitles import Subtitles
 
 FRESH = 1.0  # seconds for which a scan is drawn
 
@@ -30,6 +32,7 @@ class VisualizerNode(BaseNode):
     def __init__(self, job: Job | None = None) -> None:
         super().__init__(job)
         self._picture = Picture(_robot_frame(self.rig))
+        self._subtitles = Subtitles()
         self._noises: Any = None  # the latest message
         self._scans: dict[str, Any] = {}  # each sensor's latest message
         self._slot = math.nan
@@ -37,6 +40,7 @@ class VisualizerNode(BaseNode):
         self._tf = self.output(interfaces.TF, depth=100)
         # Two robots share /tf, so each puts its namespace before its people's frames.
         self._prefix = f"{self.get_namespace()}/".lstrip("/")
+        self._transcripts = self.resolve_topic_name(interfaces.TRANSCRIPTS.name)
         self._humans = Humans(self) if hri_installed() else None
         self.listen(
             interfaces.MEASUREMENTS, self._note, urgent=False, wanted=lambda _: self._watched
@@ -45,6 +49,7 @@ class VisualizerNode(BaseNode):
             interfaces.NOISES, self._note_noises, urgent=False, wanted=lambda _: self._watched
         )
         self.listen(interfaces.TRACKS, self._show, expected=True, wanted=self._is_due)
+        self.listen(interfaces.TRANSCRIPTS, self._quote, shed=False)
         if humans := self._humans:
             self.listen(
                 interfaces.VOICES, humans.speak, urgent=False, wanted=lambda _: humans.heard
@@ -52,9 +57,9 @@ class VisualizerNode(BaseNode):
 
     def finish(self) -> None:
         nobody = TrackSet(self.now(), self.rig.frame, ())
-        self._markers.publish(self._picture.draw(nobody, [], 0))
+        self._markers.publish(self._picture.draw(nobody, [], [], 0))
         if self._humans:
-            self._humans.update(nobody)
+            self._humans.update(nobody, transcribing=False)
 
     @property
     def _watched(self) -> bool:
@@ -69,6 +74,11 @@ class VisualizerNode(BaseNode):
     def _note_noises(self, message: Any) -> None:
         self._noises = message
 
+    def _quote(self, message: Any) -> None:
+        self._subtitles.add(transcript := decode_transcript(message))
+        if self._humans:
+            self._humans.quote(transcript)
+
     def _is_due(self, stamp: float) -> bool:
         before, self._slot = self._slot, stamp * self.settings.rate // 1
         return bool(self._slot != before)
@@ -80,10 +90,12 @@ class VisualizerNode(BaseNode):
         if tracks.tracks:
             self._tf.publish(conversions.encode_transforms(make, self._frames(tracks)))
         if self._humans:
-            self._humans.update(tracks)
+            self._humans.update(tracks, self.count_publishers(self._transcripts) > 0)
+        self._subtitles.advance(tracks.time)
         if self._watched:
             tracks = replace(tracks, noises=self._sounding(tracks))
-            markers = self._picture.draw(tracks, self._fresh(tracks.time), self.settings.trail)
+            scans, subtitles = self._fresh(tracks.time), self._subtitles.over(tracks)
+            markers = self._picture.draw(tracks, scans, subtitles, self.settings.trail)
             self._markers.publish(markers, tracks.time)
 
     def _frames(self, tracks: TrackSet) -> list[Transform]:

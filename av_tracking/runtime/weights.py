@@ -18,11 +18,14 @@ class Weights:
     members: dict[str, str]
 
     @property
+    def folder(self) -> Path:
+        cache = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
+        return Path(os.environ.get("AV_TRACKING_MODELS") or cache / "av_tracking") / self.name
+
+    @property
     def paths(self) -> list[Path]:
         """Where the files are kept once fetched, in the order of ``members``."""
-        cache = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
-        folder = Path(os.environ.get("AV_TRACKING_MODELS") or cache / "av_tracking")
-        return [folder / self.name / Path(member).name for member in self.members]
+        return [self.folder / Path(member).name for member in self.members]
 
     @property
     def present(self) -> bool:
@@ -35,6 +38,18 @@ class Weights:
                 f"the {self.name} model is missing; run: av-tracking models {self.name}"
             )
         return self.paths
+
+
+@dataclass(frozen=True)
+class WhisperWeights(Weights):
+    """Files of the Hugging Face repository ``requirement`` at ``revision``, kept as converted."""
+
+    revision: str
+
+    @property
+    def paths(self) -> list[Path]:
+        names = ("config.json", "tokenizer.json", "vocabulary.json", "model.bin")
+        return [self.folder / name for name in names]
 
 
 VOICE = Weights(
@@ -73,4 +88,19 @@ QUALITY = Weights(
         )
     },
 )
-CATALOGUE = {weights.name: weights for weights in (VOICE, PERSON, QUALITY)}
+SPEECH = WhisperWeights(
+    "speech",
+    "Whisper base, for --transcribe",
+    "Apache-2.0",
+    "openai/whisper-base",
+    {
+        "config.json": "a153c53883a6799b6f056b4a8d1a515c9926d03994682ba88a7616618d7da0c1",
+        "generation_config.json": (
+            "444b3f636d2fff89dd9ecf549e2a085b61f7ff0fa0246d4628bac6a3b8cc9ba4"
+        ),
+        "model.safetensors": "07cadb9f25677c8d50df603e66a98fbd842cce45047139baeb16e6219a1e807b",
+        "tokenizer.json": "27fc476bfe7f17299480be2273fc0608e4d5a99aba2ab5dec5374b4482d1a566",
+    },
+    revision="e37978b90ca9030d5170a5c07aadb050351a65bb",
+)
+CATALOGUE = {weights.name: weights for weights in (VOICE, SPEECH, PERSON, QUALITY)}

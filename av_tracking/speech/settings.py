@@ -1,4 +1,4 @@
-"""What users can set of the voice identifier."""
+"""What users can set of the voice identifier and the transcriber."""
 
 from dataclasses import dataclass
 
@@ -22,4 +22,35 @@ class VoiceIdentifierSettings(Settings):
     )
     voice_prints: str = setting(
         "", "A file to load voice prints from and save them to; empty keeps them in memory only."
+    )
+
+
+@dataclass(frozen=True)
+class TranscriberSettings(Settings):
+    section = "transcriber"
+
+    enabled: bool = setting(False, "Recognize the words of each utterance, as `--transcribe` does.")
+    model: str = setting(
+        "",
+        "The folder of a Whisper model in CTranslate2's format; "
+        "empty for that of `av-tracking models speech`.",
+    )
+    language: str = setting(
+        "en", "What people speak, as a code such as `de`; `auto` guesses it for each utterance."
+    )
+    window: int = setting(
+        10,
+        "The least audio that the model is given at first, padded with silence. "
+        "30, as it was trained, is the most accurate and the slowest.",
+        unit="s",
+        range=(5, 30),
+    )
+    device: str = setting("cpu", "What runs the model.", choices=("cpu", "cuda"))
+    threads: int = setting(1, "The cores that the model may use.", range=(1, 64))
+    max_waiting: float = setting(
+        30.0,
+        "Speech that may wait for the node. Past it, the oldest utterances get no text.",
+        unit="s",
+        range=(0, 3600),
+        live=True,
     )

@@ -1,4 +1,5 @@
 import base64
+import csv
 import io
 import json
 import re
@@ -12,6 +13,7 @@ from support.walkers import syllables, write_table
 from av_tracking.cli import main
 from av_tracking.evaluation.report import players, trails
 from av_tracking.evaluation.report.writer import write_report
+from av_tracking.recordings.results.utterances import to_cell
 from av_tracking.recordings.results.writer import COLUMNS, ResultWriter
 from av_tracking.recordings.rig_file import parse_rig
 
@@ -170,3 +172,16 @@ def test_scores_join_the_report_once_and_take_nothing_from_it(tmp_path):
     (curve,) = strokes(scores, "OSPA (m)", "line")
     assert (np.diff(curve[:, 1]) <= 0).all()
     assert curve[-1, 1] < curve[0, 1]
+
+
+def test_recognized_words_are_text_in_a_line_that_names_its_player(tmp_path):
+    make_results(tmp_path, {1: lambda t: 0, 2: lambda t: 90})
+    assert not report(tmp_path, LONE).findall(".//*[@data-voice]")
+    rows = [["start", "end", "id", "text"], [0, 1, 1, ""], [1.25, 2, 2, to_cell(f"={ODD_NAME}")]]
+    with (tmp_path / "utterances.csv").open("w", newline="") as file:
+        csv.writer(file).writerows(rows)
+    page = report(tmp_path, LONE)
+    (line,) = page.findall(".//*[@data-voice]")
+    assert line.attrib == {"data-voice": "2", "data-start": "1.25", "data-end": "2"}
+    assert ["".join(cell.itertext()) for cell in line] == ["0:01", "Person 2", f"={ODD_NAME}"]
+    assert len(page.findall(".//*[@data-player='2']//audio")) == 1

@@ -5,10 +5,17 @@ import pytest
 
 from av_tracking.messages import conversions
 from av_tracking.messages.typestores import known_types
+from av_tracking.messages.utterances import (
+    UTTERANCE,
+    decode_transcript,
+    decode_utterance,
+    encode_utterance,
+)
 from av_tracking.model.errors import InputError
 from av_tracking.model.geometry import Pose
 from av_tracking.model.scans import FieldOfView, Kind, Modality, Scan
-from av_tracking.model.tracks import Identity, NoiseSource, Track, TrackSet, Voice
+from av_tracking.model.tracks import Identity, NoiseSource, Track, TrackSet, Utterance, Voice
+from av_tracking.model.transcripts import Transcript
 from av_tracking.model.transforms import Mount
 from av_tracking.recordings.bags.writer import make
 
@@ -81,3 +88,11 @@ def test_an_unknown_kind_of_measurement_names_its_sensor():
     message.kind = 9
     with pytest.raises(InputError, match="'front': 9 is not a valid Kind"):
         conversions.decode_scan(message)
+
+
+def test_an_utterance_and_its_transcript_survive_serialization():
+    said = Utterance(2**40, 9.25, 16_000, np.float32([0.5, -1]), ROOT[0, :3], 9.5, 11.0, person=7)
+    store, heard = known_types(), Transcript.of(said, "Grüß dich", 0.75, "de")
+    for expected, decode in ((said, decode_utterance), (heard, decode_transcript)):
+        data = store.serialize_cdr(encode_utterance(make, expected, "base"), UTTERANCE)
+        assert_same(decode(store.deserialize_cdr(data, UTTERANCE)), expected)

@@ -4,17 +4,20 @@ from importlib.util import find_spec
 import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
-from support import senders
+from support import senders, spoken
 from support.senders import START, track
 
 from av_tracking.messages import audio, conversions
+from av_tracking.messages.utterances import encode_utterance
 from av_tracking.model.tracks import NoiseSource, TrackSet, Voice
+from av_tracking.model.transcripts import Transcript
 from av_tracking.nodes.core.interfaces import (
     MARKERS,
     MEASUREMENTS,
     NOISES,
     TF,
     TRACKS,
+    TRANSCRIPTS,
     VOICES,
     Topic,
     make,
@@ -136,3 +139,25 @@ def test_rep_155(graph):
 
     stage.show([], lambda: tracked() == [] and confidence() == 0 and known() == ["p7"])
     graph.until(lambda: not graph.node.count_publishers("/robot/humans/voices/t1/is_speaking"))
+
+
+@pytest.mark.skipif(not find_spec("hri_msgs"), reason="hri_msgs is not installed")
+def test_words_stand_above_their_talker_for_a_while_and_are_rep_155s_speech(graph):
+    screen, stage = Screen(), Stage(graph)
+    graph.subscribe(stage.topic(MARKERS), screen.apply)
+    speech = graph.collect(Topic("/robot/humans/voices/t1/speech", "hri_msgs/msg/LiveSpeech"))
+    transcripts = graph.publisher(stage.topic(TRANSCRIPTS))
+    text = "Un café, s'il vous plaît, et un grand verre d'eau."
+    said = Transcript.of(spoken.utterance(np.zeros(9)), text, 0.8, "fr")
+
+    def heard():
+        transcripts.publish(encode_utterance(make, said, "base"))
+        return speech and ("words", 1) in screen
+
+    stage.show([track(1)], heard)
+    assert (speech[0].final, speech[0].confidence) == (text, 0.8)
+    words, name = screen["words", 1], screen["labels", 1]
+    assert words.text == "Un cafe, s'il vous plait, et un\ngrand verre d'eau."
+    assert xyz(words.pose.position)[:2] == xyz(name.pose.position)[:2]
+    assert words.pose.position.z > name.pose.position.z
+    stage.show([track(1)], lambda: ("words", 1) not in screen)

@@ -23,6 +23,7 @@ from av_tracking.evaluation.report.overhead import dial, floor_map, lone_array, 
 from av_tracking.evaluation.report.players import EMBEDDED_SECONDS, Players
 from av_tracking.evaluation.report.timelines import direction_charts, speech_chart
 from av_tracking.evaluation.report.trails import OTHERS, Trail, Who, cast, read_trails
+from av_tracking.evaluation.report.transcript import transcript
 from av_tracking.model.rig import MicrophoneArray, Rig
 from av_tracking.model.tracks import IMAGE_FRAME
 
@@ -33,7 +34,7 @@ Summary = Mapping[str, Any]
 
 
 def write_report(folder: Path, rig: Rig) -> None:
-    """Make ``report.html`` from the ``tracks.csv``, ``summary.json`` and voices in ``folder``."""
+    """Make ``report.html`` from the ``tracks.csv``, ``summary.json`` and the rest in ``folder``."""
     summary = json.loads((folder / "summary.json").read_text("utf-8"))
     people = sorted(summary["people"], key=_prominence, reverse=True)
     coloured = cast([person["id"] for person in people])
@@ -45,6 +46,7 @@ def write_report(folder: Path, rig: Rig) -> None:
         _warnings(summary["warnings"]),
         _in_image(trails) if in_image else _overhead(trails, summary["duration"], rig),
         _voices(folder, people, coloured, trails, summary["duration"]) if trails else "",
+        transcript(folder, coloured, {each["id"] for each in people[:MAX_PEOPLE] if each["voice"]}),
         _directions(trails, summary["duration"], rig) if trails and not in_image else "",
         _run(summary),
     )
@@ -156,6 +158,7 @@ def _person(folder: Path, person: Summary, who: Who | None, players: Players) ->
         tag("a", wav.name, href=quote(wav.name)) if wav.is_file() else "",
         players.player(wav) if wav.is_file() else "none",
         data_person=who.key,
+        data_player=person["id"],
     )
 
 

@@ -42,3 +42,5 @@ hri_msgs:
   IdsList: [std_msgs/Header header, "string[] ids"]
   IdsMatch: [int8 UNSET=0, int8 PERSON=1, int8 FACE=2, int8 BODY=3, int8 VOICE=4, string id1,
              int8 id1_type, string id2, int8 id2_type, float32 confidence]
+  LiveSpeech: [std_msgs/Header header, string incremental, string final, float64 confidence,
+               string language]

@@ -9,6 +9,7 @@ import numpy as np
 
 from av_tracking.messages import conversions
 from av_tracking.messages.topics import ros_name
+from av_tracking.messages.utterances import UTTERANCE
 from av_tracking.model.errors import InputError
 from av_tracking.model.rig import Sensor
 
@@ -20,10 +21,13 @@ class Topic(NamedTuple):
 
 
 MEASUREMENTS = Topic("measurements", conversions.SCAN)
+NOISE_MEASUREMENTS = Topic("noise_measurements", conversions.SCAN)
 TRACKS = Topic("tracks", "av_tracking/msg/TrackArray")
 NOISES = Topic("noises", TRACKS.type)
 VOICES = Topic("voices", "av_tracking/msg/Voice")
 ACTIVE_VOICE = Topic("active_voice", VOICES.type)
+UTTERANCES = Topic("utterances", UTTERANCE)
+TRANSCRIPTS = Topic("transcripts", UTTERANCE)
 IDENTITIES = Topic("identities", "av_tracking/msg/Identity", latched=True)
 MARKERS = Topic("markers", "visualization_msgs/msg/MarkerArray")
 DIAGNOSTICS = Topic("/diagnostics", "diagnostic_msgs/msg/DiagnosticArray")

@@ -9,12 +9,14 @@ import numpy as np
 from av_tracking.messages import audio, conversions
 from av_tracking.model.errors import InputError
 from av_tracking.model.tracks import TrackSet
+from av_tracking.model.transcripts import Transcript
 from av_tracking.nodes.core.base import BaseNode
 from av_tracking.nodes.core.interfaces import Topic, make, message_class
 from av_tracking.nodes.core.people import by_person, voice_id
 from av_tracking.nodes.core.ports import Output
 
 MAX_KNOWN = 64  # persons whose topics stay after they have left
+LINGER = 5.0  # seconds for which a voice outlasts its track, so that its last words reach it
 
 _IDS = "hri_msgs/msg/IdsList"
 _TYPES = {
@@ -23,6 +25,7 @@ _TYPES = {
     "location_confidence": "std_msgs/msg/Float32",
     "is_speaking": "std_msgs/msg/Bool",
     "audio": audio.BYTES,
+    "speech": "hri_msgs/msg/LiveSpeech",
 }
 _LATCHED = ("anonymous", "voice_id")
 
@@ -66,16 +69,22 @@ class Humans:
             for name in ("voices/tracked", "persons/tracked", "persons/known")
         ]
         self._voices: dict[str, _Human] = {}
+        self._tracked: dict[str, float] = {}  # when each voice last had its track
         self._persons: dict[str, _Human] = {}  # the least recently seen first
         self._has_audio = _bytes_installed()
         if not self._has_audio:
             node.health.warn("humans/voices has no audio without ros-drivers' audio_common_msgs")
 
-    def update(self, tracks: TrackSet) -> None:
-        voices = {voice_id(track.label): track for track in tracks.tracks}
-        for name, track in voices.items():
+    def update(self, tracks: TrackSet, transcribing: bool) -> None:
+        speaking = {voice_id(track.label): track.speaking for track in tracks.tracks}
+        linger = LINGER if transcribing else 0
+        recent = {name: at for name, at in self._tracked.items() if 0 <= tracks.time - at < linger}
+        self._tracked = voices = recent | dict.fromkeys(speaking, tracks.time)
+        for name in voices:
             voice = self._touch(self._voices, "voices", name)
-            voice.say("is_speaking", track.speaking)
+            voice.say("is_speaking", speaking.get(name, False))
+            if transcribing:
+                voice.output("speech")
             if self._has_audio:
                 voice.output("audio")
         _keep(self._voices, voices)
@@ -107,6 +116,19 @@ class Humans:
         if voice := self._voices.get(voice_id(message.label)):
             samples = np.clip(conversions.decode_voice(message).samples, -1, 1) * 32767
             voice.say("audio", samples.round().astype("<i2").view(np.uint8))
+
+    def quote(self, transcript: Transcript) -> None:
+        if transcript.text and (voice := self._voices.get(voice_id(transcript.label))):
+            speech = make(
+                _TYPES["speech"],
+                header=conversions.encode_header(make, transcript.speech_start, ""),
+                incremental=transcript.text,
+                final=transcript.text,
+                confidence=transcript.confidence,
+            )
+            if hasattr(speech, "language"):  # which not every release of hri_msgs has
+                speech.language = transcript.language
+            voice.output("speech").publish(speech)
 
     def _touch(self, humans: dict[str, _Human], kind: str, name: str) -> _Human:
         human = humans.pop(name) if name in humans else _Human(self._node, f"humans/{kind}/{name}")

@@ -16,6 +16,7 @@ from av_tracking.model.geometry import Array, Pose, unit_vectors
 from av_tracking.model.scans import FieldOfView, Kind, Modality, Scan
 from av_tracking.model.tracks import NoiseSource, Track, TrackSet
 from av_tracking.nodes.core.interfaces import make
+from av_tracking.nodes.display.subtitles import Subtitle
 from av_tracking.vision.captions import Colour, colour_of, name_of
 
 LIFETIME = 3  # seconds after which rviz removes a marker, should this node die
@@ -30,6 +31,7 @@ RAY = 3.0  # m, where no range was measured
 VIEW = 0.6  # m from the sensor at which its field of view is outlined
 DEVIATIONS = 2.0  # of the covariance that its ellipsoid spans
 NOISE_COLOUR = (0.7, 0.66, 0.6)
+WORDS_COLOUR = (1.0, 1.0, 1.0)
 SENSOR_COLOURS = {
     Modality.AUDIO: (0.95, 0.95, 1.0),
     Modality.CAMERA: (0.55, 0.85, 1.0),
@@ -51,11 +53,14 @@ class Picture:
         self._trails: dict[int, deque[tuple[float, Array]]] = {}
         self._shown: set[tuple[str, int]] = set()
 
-    def draw(self, tracks: TrackSet, scans: Iterable[Scan], trail: float) -> MarkerArray:
+    def draw(
+        self, tracks: TrackSet, scans: Iterable[Scan], subtitles: Iterable[Subtitle], trail: float
+    ) -> MarkerArray:
         """``trail`` is in seconds."""
         self._extend_trails(tracks, trail)
         markers = [marker for track in tracks.tracks for marker in self._person(track)]
         markers += [marker for each in enumerate(tracks.noises) for marker in _noise(*each)]
+        markers += map(_subtitle, subtitles)
         header = encode_header(make, tracks.time, tracks.frame)
         for marker in markers:
             marker.header = header
@@ -116,6 +121,13 @@ class Picture:
             trail = _marker("trails", track.label, Marker.LINE_STRIP, LINE, colour, 0.8)
             trail.points = [_point(position) for _, position in self._trails[track.label]]
             yield trail
+
+
+def _subtitle(subtitle: Subtitle) -> Marker:
+    """Above the person's name. rviz centres the lines on the marker's place."""
+    label, lines, mouth = subtitle
+    rise = 1.8 * HEAD + (1 + len(lines) / 2) * TEXT
+    return _text("words", label, "\n".join(lines), mouth, rise, WORDS_COLOUR)
 
 
 def _noise(number: int, noise: NoiseSource) -> Iterator[Marker]:

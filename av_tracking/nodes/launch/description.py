@@ -41,6 +41,7 @@ _ARGUMENTS: dict[str, tuple[str | None, str]] = {
     "use_sim_time": ("false", "Take the time from /clock"),
     "params_file": ("", "A ROS parameter file for the nodes"),
     "set": ("", "Settings as NAME=VALUE words, e.g. 'tracker.filter=pmbm beamformer.linear=true'"),
+    "transcribe": ("false", "Recognize the words of each utterance"),
     "nodes": ("", "Start only these executables or nodes, e.g. tracker,visualizer"),
     "log_level": ("info", "debug, info, warn, error or fatal"),
     "use_respawn": ("false", "Start a node again if it dies"),
@@ -73,6 +74,8 @@ class Launch:
         for file in self._files:
             require_file(file)
         self._health = Health()
+        if self._flag("transcribe"):
+            self._arguments["set"] += " transcriber.enabled=true"
         overrides = plans.parse_settings(self._arguments["set"])
         self._plans = self._chosen(plans.tracking(self._rig, overrides, self._health))
 

@@ -1,5 +1,6 @@
 """Keeps a player from outrunning nodes in other processes, as far as their topics tell."""
 
+import math
 from typing import Any, NamedTuple
 
 from av_tracking.messages import conversions
@@ -14,6 +15,7 @@ from av_tracking.nodes.core.interfaces import Topic
 from av_tracking.nodes.core.ports import Output
 from av_tracking.nodes.core.running import Session
 from av_tracking.nodes.launch import plans
+from av_tracking.nodes.replay.transcription import TranscriberWatch
 from av_tracking.recordings.bags.source import Item
 from av_tracking.tracking.sequencer import LONGEST_LAG
 
@@ -22,6 +24,8 @@ DISCOVERY = 10.0  # seconds for which a new topic's subscribers are awaited
 PATIENCE = 2.0  # seconds for which a node that has fallen behind is awaited
 SCAN_LAG = 0.2  # seconds of data that a sensor's node may have no scan for yet
 LEAD = 0.4  # seconds by which tracks and voices may lag, past what their stages hold anyway
+UNTRANSCRIBED = 2  # utterances, past which each item is held back for a moment
+MOMENT = 0.1  # seconds; a whole recognition's pause would make the sensors seem to have stopped
 
 
 def keeps_time(item: Item, rig: Rig) -> bool:
@@ -47,6 +51,7 @@ class FlowControl:
         self._sent: dict[str, float] = {}
         self._reached: dict[_Lag, float] = {}
         self._scan_lags: dict[str, _Lag] = {}
+        self._transcriber: TranscriberWatch | None = None
         player.listen(interfaces.DIAGNOSTICS, self._note_running, shed=False)
         player.listen(interfaces.MEASUREMENTS, self._note_scan, shed=False)
         for stage in self._stages:
@@ -57,6 +62,8 @@ class FlowControl:
                 self._watch(
                     interfaces.ACTIVE_VOICE, _Lag(stage.sensors[0], settings.latency + LEAD)
                 )
+            elif stage.executable == "transcriber":
+                self._transcriber = TranscriberWatch(player)
             elif stage.sensors and stage.executable != "echo_canceller":
                 period = 1 / settings.rate if stage.executable == "person_detector" else 0
                 sensor = stage.sensors[0]
@@ -80,6 +87,11 @@ class FlowControl:
         if not self._session.wait(lambda: not self._behind(), PATIENCE):
             for lag in self._behind():
                 del self._reached[lag]  # until it is heard again
+        self.await_transcripts(UNTRANSCRIBED, MOMENT)
+
+    def await_transcripts(self, but: int = 0, timeout: float = math.inf) -> None:
+        if (watch := self._transcriber) and watch.behind > but:
+            self._session.wait(lambda: watch.behind <= but, timeout)
 
     def _behind(self) -> list[_Lag]:
         return [

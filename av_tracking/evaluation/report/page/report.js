@@ -39,3 +39,29 @@ for (const lane of all(".lane")) {
     player.play();
   });
 }
+
+// A line of the transcript plays its talker's voice, from just before its speech to just after.
+const MARGIN = 0.3;
+let playing;
+function release() {
+  playing?.line.classList.remove("playing");
+  playing = undefined;
+}
+for (const line of all("[data-voice]")) {
+  line.addEventListener("click", () => {
+    const player = document.querySelector(`[data-player="${line.dataset.voice}"] audio`);
+    if (!player || !getSelection().isCollapsed) return;
+    release();
+    const start = Math.max(Number(line.dataset.start) - MARGIN, 0);
+    playing = { line, player, start, end: Number(line.dataset.end) + MARGIN };
+    line.classList.add("playing");
+    player.currentTime = start;
+    player.play();
+  });
+}
+for (const player of players) {
+  const mine = () => playing?.player === player;
+  player.addEventListener("timeupdate", () => mine() && player.currentTime > playing.end && player.pause());
+  player.addEventListener("pause", () => mine() && player.paused && release());
+  player.addEventListener("seeking", () => mine() && Math.abs(player.currentTime - playing.start) > MARGIN && release());
+}
