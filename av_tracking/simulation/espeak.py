@@ -1,19 +1,39 @@
 """A script: ``espeak.py LIBRARY DATA VOICE TEXT`` writes 16-bit speech at 22050 Hz to stdout.
 
+For each word, a line on stderr says at which character and at which millisecond it begins.
+
 eSpeak NG keeps state from one sentence to the next and offers no reset, so only a fresh process
 says the same thing twice. This one needs the standard library alone and starts in milliseconds.
 """
 
 import ctypes
 import sys
+from collections.abc import Iterable
+from itertools import takewhile
 
 SYNCHRONOUS = 2
 CHARACTER_POSITION = 1
 UTF8 = 1
+LAST_EVENT, WORD = 0, 1
+WORD_MARK = "word"
 
 
-@ctypes.CFUNCTYPE(ctypes.c_int, ctypes.c_void_p, ctypes.c_int, ctypes.c_void_p)
-def _write(samples: int, count: int, _events: int) -> int:
+class _Event(ctypes.Structure):
+    """espeak_EVENT, in which characters count from 1."""
+
+    _fields_ = (
+        *((name, ctypes.c_int) for name in ("type", "message", "character", "length")),
+        *((name, ctypes.c_int) for name in ("millisecond", "sample")),
+        ("user_data", ctypes.c_void_p),
+        ("id", ctypes.c_char * 8),
+    )
+
+
+@ctypes.CFUNCTYPE(ctypes.c_int, ctypes.c_void_p, ctypes.c_int, ctypes.POINTER(_Event))
+def _write(samples: int, count: int, events: Iterable[_Event]) -> int:
+    for event in takewhile(lambda event: event.type != LAST_EVENT, events):
+        if event.type == WORD:
+            print(WORD_MARK, event.character - 1, event.millisecond, file=sys.stderr)
     sys.stdout.buffer.write(ctypes.string_at(samples, 2 * count) if samples else b"")
     return 0
 

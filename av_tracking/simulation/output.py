@@ -27,13 +27,14 @@ from av_tracking.runtime.filenames import opencv_name
 from av_tracking.simulation.microphones import MIXTURE
 from av_tracking.simulation.render import Truth, render, truth
 from av_tracking.simulation.scene import Scene
+from av_tracking.simulation.turns import TURN_COLUMNS, true_turns
 
 FORMATS = ("bag", "files")
 BAG_START = 1_700_000_000.0  # s on a bag's clock at the scene's time 0; a stamp of 0 means none
 WAV_LIMIT = 2**32 - 2**20  # bytes of samples, past which a file has to be RF64
 MANIFEST = "simulation.yaml"
 
-_RESERVED = re.compile(r"truth|mixture|voice_\d+")
+_RESERVED = re.compile(r"truth|turns|mixture|voice_\d+")
 
 
 def write_scene(
@@ -47,8 +48,8 @@ def write_scene(
         raise InputError("plain files cannot carry the robot's poses; use --format bag")
     files = _file_names(scene) if form == "files" else {}
     voices = ["mixture.wav", *(f"voice_{talker.id}.wav" for talker in scene.talkers)]
-    wanted = [*(files.values() or ["bag"]), *voices, "rig.yaml", "truth.csv", MANIFEST]
-    earlier = _earlier_output(folder, wanted)
+    wanted = [*(files.values() or ["bag"]), *voices, "rig.yaml", "truth.csv", "turns.csv"]
+    earlier = _earlier_output(folder, [*wanted, MANIFEST])
     with staged_folder(folder, earlier) as staged, ExitStack() as stack:
         plain = _PlainFiles(scene, staged, stack)
         bag = stack.enter_context(BagWriter(staged / "bag")) if form == "bag" else None
@@ -63,6 +64,7 @@ def write_scene(
             progress(arrival(item), scene.duration)
         rows = ([*row[:-1], int(row.scored)] for row in truth(scene))
         plain.write_rows("truth.csv", Truth._fields, rows)
+        plain.write_rows("turns.csv", TURN_COLUMNS, true_turns(scene))
         _write_yaml(staged / "rig.yaml", dict(scene.rig_content))
         written = sorted(path.name for path in staged.iterdir())
         manifest = {"seed": scene.seed, "duration": scene.duration, "rt60": scene.room.rt60}
@@ -127,12 +129,14 @@ class _PlainFiles:
             self._open[name] = self._stack.enter_context(file)
         self._open[name].write(samples)
 
-    def write_rows(self, name: str, header: Iterable[str], rows: Iterable[list[float]]) -> None:
+    def write_rows(self, name: str, header: Iterable[str], rows: Iterable[Iterable[Any]]) -> None:
         if name not in self._open:
             file = self._stack.enter_context((self._folder / name).open("w", newline=""))
             self._open[name] = csv.writer(file, lineterminator="\n")
             self._open[name].writerow(header)
-        self._open[name].writerows([round(value, 4) for value in row] for row in rows)
+        self._open[name].writerows(
+            [cell if isinstance(cell, str) else round(cell, 4) for cell in row] for row in rows
+        )
 
     def _write_scan(self, name: str, header: str, time: float, *columns: Any) -> None:
         rows = [[time, *row] for row in np.column_stack(columns).tolist()]

@@ -1,9 +1,10 @@
 """Dry speech and noise, as endless streams of unit power at ``RATE``."""
 
+import re
 import subprocess
 import sys
 from collections.abc import Iterator
-from itertools import cycle
+from itertools import cycle, pairwise
 from pathlib import Path
 
 import espeakng_loader
@@ -15,6 +16,7 @@ from scipy.ndimage import binary_dilation
 
 from av_tracking.model.errors import InputError
 from av_tracking.model.geometry import Array
+from av_tracking.simulation.espeak import WORD_MARK
 from av_tracking.simulation.scene import RATE, Sound
 
 # eSpeak NG's accent+variant, chosen for speaker embeddings that lie far apart.
@@ -33,6 +35,7 @@ RUMBLE = 80.0  # Hz; below it a room's reflections add up in phase and swamp the
 FRAME = RATE // 50  # samples over which speech is judged silent
 SILENCE = 0.01  # of a piece's mean power
 PAUSE_FRAMES = 7  # of silence kept on either side of speech
+LONGEST_WORD = 0.5  # s; what follows is taken to be a pause
 FADE = 0.02  # s at each end of a turn
 
 _PHRASES = (
@@ -70,11 +73,23 @@ class Tape:
 
 def speech(sound: Sound, random: np.random.Generator) -> Iterator[Array]:
     """Speech whose long pauses are shortened, so that a talker's turn is all talk."""
-    for piece in _synthesize(sound, random) if isinstance(sound, str) else _play(sound, random):
-        frames = _without_rumble(piece)[: len(piece) // FRAME * FRAME].reshape(-1, FRAME)
-        power = np.mean(frames**2, axis=1)
-        kept = binary_dilation(power >= SILENCE * power.mean(), iterations=PAUSE_FRAMES)
+    if isinstance(sound, str):
+        pieces: Iterator[Array] = (piece for piece, _ in _synthesize(sound, random))
+    else:
+        pieces = _play(sound, random)
+    for frames, kept in map(_frames, pieces):
         yield _levelled(frames[kept].ravel())
+
+
+def script(voice: str, random: np.random.Generator) -> Iterator[tuple[float, str]]:
+    """The words in a built-in voice's :func:`speech`, each after the seconds to its middle."""
+    before = 0.0
+    for piece, words in _synthesize(voice, random):
+        elapsed = before + np.append(0, _frames(piece)[1].cumsum()) * FRAME / RATE
+        starts = np.interp(list(words), np.arange(len(elapsed)) * FRAME / RATE, elapsed)
+        ends = np.minimum(np.append(starts[1:], elapsed[-1]), starts + LONGEST_WORD)
+        yield from zip(((starts + ends) / 2).tolist(), words.values(), strict=True)
+        before = elapsed[-1]
 
 
 def noise(sound: Sound, random: np.random.Generator) -> Iterator[Array]:
@@ -106,17 +121,35 @@ def _audio_under(folder: Path) -> tuple[Path, ...]:
     return tuple(sorted(file for file in files if file.suffix.lower() in AUDIO_SUFFIXES))
 
 
-def _synthesize(voice: str, random: np.random.Generator) -> Iterator[Array]:
-    script = [sys.executable, "-I", "-S", str(Path(__file__).with_name("espeak.py"))]
-    script += [espeakng_loader.get_library_path(), espeakng_loader.get_data_path(), voice]
+def _frames(piece: Array) -> tuple[Array, Array]:
+    """Its frames (n, FRAME), and which of them (n,) are no part of a long pause."""
+    frames = _without_rumble(piece)[: len(piece) // FRAME * FRAME].reshape(-1, FRAME)
+    power = np.mean(frames**2, axis=1)
+    return frames, binary_dilation(power >= SILENCE * power.mean(), iterations=PAUSE_FRAMES)
+
+
+def _synthesize(
+    voice: str, random: np.random.Generator
+) -> Iterator[tuple[Array, dict[float, str]]]:
+    """Sentences, with their words by the second at which each begins."""
+    command = [sys.executable, "-I", "-S", str(Path(__file__).with_name("espeak.py"))]
+    command += [espeakng_loader.get_library_path(), espeakng_loader.get_data_path(), voice]
     while True:
         text = " ".join(random.choice(phrases) for phrases in _PHRASES * 3)
-        done = subprocess.run([*script, text], capture_output=True)
+        done = subprocess.run([*command, text], capture_output=True)
         if done.returncode or not done.stdout:
             reason = done.stderr.decode(errors="replace").strip().rpartition("\n")[2]
             raise InputError(f"eSpeak NG failed ({reason}); give recordings with --speech")
         samples = np.frombuffer(done.stdout, np.int16).astype(np.float32)
-        yield soxr.resample(samples, ESPEAK_RATE, RATE)
+        marks = re.findall(
+            rf"^{WORD_MARK} (\d+) (\d+)$", done.stderr.decode(errors="replace"), re.M
+        )
+        cuts = pairwise([*(int(character) for character, _ in marks), len(text)])
+        words = {
+            int(ms) / 1000: text[slice(*cut)].strip()
+            for (_, ms), cut in zip(marks, cuts, strict=True)
+        }
+        yield soxr.resample(samples, ESPEAK_RATE, RATE), words
 
 
 def _play(files: tuple[Path, ...], random: np.random.Generator) -> Iterator[Array]:
