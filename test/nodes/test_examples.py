@@ -1,0 +1,38 @@
+import sys
+from pathlib import Path
+
+import numpy as np
+from support import senders, spoken
+from support.senders import START, track
+
+from av_tracking.messages.utterances import decode_transcript, encode_utterance
+from av_tracking.nodes.core.interfaces import TRACKS, TRANSCRIPTS, UTTERANCES, Topic, make
+
+EXAMPLES = Path(__file__).parents[2] / "examples"
+
+
+def test_the_robot_turns_to_one_talker_and_stops_when_tracks_do(graph):
+    turns = graph.collect(Topic("cmd_vel", "geometry_msgs/msg/Twist"), lambda m: m.angular.z)
+    graph.run(sys.executable, EXAMPLES / "face_the_talker.py")
+    tracks = graph.publisher(TRACKS)
+
+    def show(left_speaks, right_speaks, until):
+        people = track(1, (0, 2, 1), left_speaks), track(2, (1, -1, 1), right_speaks)
+        turns.clear()
+        graph.until(until, lambda: tracks.publish(senders.tracks(START, *people)))
+
+    show(False, True, until=lambda: min(turns, default=0) < 0)
+    show(True, True, until=lambda: len(turns) > 4)
+    assert max(turns) <= 0
+    show(True, False, until=lambda: max(turns, default=0) > 0)
+    graph.until(lambda: turns[-1] == 0)
+
+
+def test_any_command_can_be_the_recognizer(graph):
+    transcripts = graph.collect(TRANSCRIPTS, decode_transcript)
+    count = "import sys, wave; print(wave.open(sys.argv[1]).getnframes(), 'samples')"
+    graph.run(sys.executable, EXAMPLES / "own_recognizer.py", sys.executable, "-c", count)
+    utterances = graph.publisher(UTTERANCES)
+    message = encode_utterance(make, spoken.utterance(np.zeros(500), label=3), "base")
+    graph.until(lambda: transcripts, lambda: utterances.publish(message))
+    assert (transcripts[0].label, transcripts[0].text) == (3, "500 samples")
