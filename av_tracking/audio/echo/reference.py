@@ -34,7 +34,7 @@ class Reference:
     def add(self, block: AudioBlock, start: float) -> None:
         """Take a loudspeaker's block, whose stamp is at the sample numbered ``start``."""
         if block.rate != self._rate or abs(start - self._taken) > _SEAMLESS * RATE:
-            self._finish()
+            self.finish()
             self._rate, self._taken, self._next = block.rate, start, round(start)
             self._resampler = soxr.ResampleStream(block.rate, RATE, 2)
             self._last_sound = -np.inf
@@ -71,7 +71,7 @@ class Reference:
         if not self._rate:
             return heard
         if heard - self._taken > WAIT:
-            self._finish()
+            self.finish()
             return heard
         return min(self._next, heard)
 
@@ -83,6 +83,12 @@ class Reference:
         around = self.samples.read(whole + 1 - REACH, whole + count + REACH)
         return np.array([np.correlate(row, taps) if row.any() else row[:count] for row in around])
 
+    def finish(self) -> None:
+        """Take what the resampler still holds, because the stream has ended or broken off."""
+        if self._resampler is not None and self._rate != RATE:
+            self._append(self._resampler.resample_chunk(np.empty((0, 2), np.float32), last=True))
+        self._rate, self._resampler = 0, None
+
     def forget(self, before: int) -> None:
         self.samples.forget(before)
         while self._sounds and self._sounds[0][1] < before:
@@ -91,11 +97,6 @@ class Reference:
     def _append(self, both: Array) -> None:
         self.write(self._next, both)
         self._next += len(both)
-
-    def _finish(self) -> None:
-        if self._resampler is not None and self._rate != RATE:
-            self._append(self._resampler.resample_chunk(np.empty((0, 2), np.float32), last=True))
-        self._rate, self._resampler = 0, None
 
 
 def mid_and_side(samples: Array) -> Array:

@@ -69,6 +69,7 @@ class EchoRemover:
         return self._give(self._next - OVERLAP - holding * _HOLD)
 
     def flush(self) -> Array:
+        self.reference.finish()
         if self.path:
             self._work(self._heard.end + OVERLAP + BLOCK)
         return self._give(self._heard.end)

@@ -24,6 +24,7 @@ _SUSPECT = 0.03  # of the echo's power; sound from the loudspeaker's side up to 
 _ALIGNED = 0.6, 0.85  # shares of a bin's power from that side, from innocent to certain
 _EXPLAINED = 4.0  # times the residual and the noise, above which a bin is a talker's
 _TALK = 0.15  # share of the power in such bins, from which somebody talks
+_BREADTH = 20  # such bins in a block's frames; fewer are one note that the response has wrong
 _TALK_KEPT = 0.8  # of that share, from block to block
 _GENTLE, _FIRM = 0.4, 8.0  # times the residual that is taken out, with and without a talker
 
@@ -86,8 +87,9 @@ class ResidualSuppressor:
     def _firmness(self, heard: Array, residual: Array) -> float:
         """Words suffer from a mask, so it is firm only while nobody talks."""
         explained = _EXPLAINED * (residual + self._comfort.power)
-        excess = np.maximum(heard - explained, 0)[:, _SPEECH].sum()
-        share = float(excess / (heard[:, _SPEECH].sum() + 1e-20))
+        excess = np.maximum(heard - explained, 0)[:, _SPEECH]
+        broad = np.count_nonzero(excess) >= _BREADTH
+        share = broad * float(excess.sum() / (heard[:, _SPEECH].sum() + 1e-20))
         self._talk = max(_TALK_KEPT * self._talk, share)
         return _GENTLE if self._talk > _TALK else _FIRM
 
@@ -98,5 +100,8 @@ def _guilt(spectra: Array, heard: Array, echo: EchoEstimate) -> Array:
     along = power((spectra * direction.conj()).sum(axis=1))
     shares = along / (len(direction) * heard * power(direction).sum(axis=0) + np.float32(1e-30))
     guilt = np.clip((shares - _ALIGNED[0]) / (_ALIGNED[1] - _ALIGNED[0]), 0, 1)
-    guilt[:, :_DIRECTED] = 0
+    # Low notes count only as far as the high ones of their frame do.
+    high = heard[:, _DIRECTED:]
+    company = (guilt[:, _DIRECTED:] * high).sum(axis=1) / (high.sum(axis=1) + np.float32(1e-30))
+    guilt[:, :_DIRECTED] *= np.clip(4 * company - 1, 0, 1)[:, None]
     return guilt
