@@ -22,9 +22,10 @@ _LEAK = 3e-4  # of that power, which is left however well the path is known
 _SPREAD = 0.3  # of the mean over all bins, which distortion may put into any bin
 _SUSPECT = 0.03  # of the echo's power; sound from the loudspeaker's side up to it is echo too
 _ALIGNED = 0.6, 0.85  # shares of a bin's power from that side, from innocent to certain
+_COMPANY = 0.65, 0.9  # shares of the high notes that are guilty, which accuse the low ones likewise
 _EXPLAINED = 4.0  # times the residual and the noise, above which a bin is a talker's
 _TALK = 0.15  # share of the power in such bins, from which somebody talks
-_BREADTH = 20  # such bins in a block's frames; fewer are one note that the response has wrong
+_BREADTH = 10  # such bins in a block's frames; fewer are one note that the response has wrong
 _TALK_KEPT = 0.8  # of that share, from block to block
 _GENTLE, _FIRM = 0.4, 8.0  # times the residual that is taken out, with and without a talker
 
@@ -103,5 +104,5 @@ def _guilt(spectra: Array, heard: Array, echo: EchoEstimate) -> Array:
     # Low notes count only as far as the high ones of their frame do.
     high = heard[:, _DIRECTED:]
     company = (guilt[:, _DIRECTED:] * high).sum(axis=1) / (high.sum(axis=1) + np.float32(1e-30))
-    guilt[:, :_DIRECTED] *= np.clip(4 * company - 1, 0, 1)[:, None]
+    guilt[:, :_DIRECTED] *= np.interp(company, _COMPANY, (0, 1))[:, None]
     return guilt
