@@ -85,7 +85,10 @@ class CameraBehaviour:
 
 @dataclass(frozen=True)
 class RadarBehaviour:
-    """``points`` of a near walker and ``clutter`` are means per scan, ``ghosts`` a probability."""
+    """``points`` of a near walker and ``clutter`` are means per scan.
+
+    ``ghosts`` is the share of the time for which a person has one.
+    """
 
     rate: float
     field_of_view: FieldOfView

@@ -10,4 +10,4 @@ rig:
                     [-0.0525, 0, 0], [-0.0371, -0.0371, 0], [0, -0.0525, 0], [0.0371, -0.0371, 0]]
     radar: {type: radar}
   bounds: {min: [0, 0, -0.3], max: [6, 3.1, 1.0]}
-radars: {azimuth: [0, 1.05]}
+radars: {points: 23, ghosts: 0.7, azimuth: [0, 1.05]}
