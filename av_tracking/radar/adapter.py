@@ -16,7 +16,7 @@ from av_tracking.radar.background import Background
 from av_tracking.radar.body import WINDOW, Body, Sighting
 from av_tracking.radar.clusters import CORE, found_bodies, positions, regrouped, share_points
 from av_tracking.radar.doppler import STILL_SPEED, DopplerNoise, DopplerOdometer, compensated, slack
-from av_tracking.radar.ghosts import without_ghosts
+from av_tracking.radar.ghosts import LostBodies, without_ghosts
 from av_tracking.radar.points import RadarPoints
 from av_tracking.radar.settings import RadarAdapterSettings
 
@@ -51,6 +51,7 @@ class RadarAdapter(Stage[RadarAdapterSettings, PointCloud, Scan]):
         self._noise = DopplerNoise()
         self._background = Background()
         self._bodies: list[Body] = []
+        self._lost = LostBodies()
 
     def process(self, item: PointCloud) -> list[Scan]:
         if len(item.points) > limits.MAX_POINTS:
@@ -71,7 +72,7 @@ class RadarAdapter(Stage[RadarAdapterSettings, PointCloud, Scan]):
         velocity = self._own_velocity(frame, points, doppler, velocity, seconds)
         if frame != self._frame or self._odometer.moving != was_adrift or elapsed < 0:
             self._frame, self._background, self._bodies = frame, Background(), []
-            seconds = min(seconds, BASELINE)
+            self._lost, seconds = LostBodies(), min(seconds, BASELINE)
         returns = self._sort(points, doppler, pose, velocity)
         self._follow(item.time, returns, pose, seconds)
         self._learn(returns, seconds)
@@ -139,13 +140,15 @@ class RadarAdapter(Stage[RadarAdapterSettings, PointCloud, Scan]):
         returns = returns[
             np.concatenate([kind[:: 1 + len(kind) // MAX_CLUSTERED] for kind in kinds])
         ]
-        self._bodies += found_bodies(time, returns, self._bodies)
+        self._bodies += self._lost.welcome(time, found_bodies(time, returns, self._bodies))
         share_points(returns, self._bodies)
         for body in self._bodies:
             if body.sighting is None:
                 place = pose.to_child(np.append(body.position, pose.translation[2]))
                 body.miss(bool(self._in_view(place)))
-        self._bodies = regrouped([body for body in self._bodies if self._alive(body)], seconds)
+        left = [body for body in self._bodies if self._alive(body)]
+        self._lost.remember(time, [body for body in self._bodies if body not in left], left)
+        self._bodies = regrouped(left, seconds)
 
     def _learn(self, returns: RadarPoints, seconds: float) -> None:
         people = [body for body in self._bodies if body.established or body.rest < BENEFIT]

@@ -10,6 +10,9 @@ People match one of these for a moment by chance, so evidence is summed over sec
 In every square array here, a row is a suspect and a column a source.
 """
 
+import math
+from itertools import product
+
 import numpy as np
 
 from av_tracking.model.geometry import Array
@@ -36,6 +39,7 @@ LIVES_BEHIND = ((0.6, 1.2), (2.5, 0.5))
 LIVES_ASIDE = ((0.3, 0.8), (2.0, 0.0))
 USUAL = 20.0  # seconds over which a strength is usual
 BEHIND = np.radians(25)
+ABSENCE, RETURN_REACH = 4.0, 0.8  # seconds and metres within which someone lost is found again
 SENIOR = 1.0  # seconds by which a source is older than its ghost, and within which it has moved
 
 
@@ -78,6 +82,27 @@ def _on_probation(suspects: list[Body], bodies: list[Body], radar: Array) -> Arr
     behind = _unit(places) @ _unit(others).T > np.cos(BEHIND)
     lives = np.where(behind, np.interp(ratios, *LIVES_BEHIND), np.interp(ratios, *LIVES_ASIDE))
     return (possible & (seen < lives)).any(axis=1)
+
+
+class LostBodies:
+    """People whom the radar lost lately. One who steps out from behind another is no new ghost."""
+
+    def __init__(self) -> None:
+        self._lost: dict[Body, float] = {}
+
+    def remember(self, time: float, ended: list[Body], left: list[Body]) -> None:
+        """Only someone who is ``left`` and has been there for a while can be hiding them."""
+        if any(body.seen >= LASTING for body in left):
+            self._lost |= {body: time for body in ended if body.seen >= LASTING}
+        self._lost = {body: at for body, at in self._lost.items() if time - at < ABSENCE}
+
+    def welcome(self, time: float, born: list[Body]) -> list[Body]:
+        """The new bodies, each credited with the sightings of whoever was heading there."""
+        for body, (old, at) in product(born, self._lost.items()):
+            expected = old.position + old.velocity * (time - at) / 2
+            if math.dist(body.position, expected) < RETURN_REACH + old.speed * (time - at) / 2:
+                body.seen, body.usual_strength = old.seen, old.usual_strength
+        return born
 
 
 class _Pairs:

@@ -99,6 +99,14 @@ def test_a_strong_but_brief_ghost_behind_a_walker_is_left_out_and_a_follower_is_
     assert room.score(room.run(9), [follower], 6)[0] > 0.8
 
 
+def test_someone_who_steps_out_from_behind_another_is_reported_at_once():
+    front = Person(path((0, 2, 0.6, 1.6), (5, 2, 0, 1.6), (9, 2.6, 0, 1.6)), enter=0)
+    route = path((0, 4, -2.7, 1.6), (9, 4, 2.7, 1.6))
+    before, after = Person(route, 0, 4, returns=6), Person(route, 5.5, returns=6)
+    room = Room([front, before, after], furniture=())
+    assert room.score(room.run(7.5), [after], 6)[0] > 0.7
+
+
 def test_a_child_is_no_ghost():
     child = Person(path((1, 5, 1.5, 1.1), (5, 2.5, 1, 1.1), (9, 5, 1.5, 1.1)), returns=6)
     assert_only([WALKER, child], Room([WALKER, child]), 2, 9)

@@ -114,7 +114,7 @@ class SmcPhdFilter(Filter):
 
         # A term stays in its cloud, unless it is of a second person there or of another's label.
         heirs = heirs[measurements]
-        second = paired.any(axis=1)[owners] & ~paired.any(axis=0)[measurements]
+        second = paired[owners].any(axis=1) & ~paired[:, measurements].any(axis=0)
         doubtful = components.existence[owners] < DOUBTFUL
         heirs = np.where((heirs >= 0) & (second | doubtful), heirs, owners)
         self._resample(model, owners, heirs, terms)
