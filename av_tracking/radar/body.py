@@ -68,6 +68,7 @@ class Body:
         self.strength = 0.0  # points in a scan, lately
         self.usual_strength = 0.0  # over a longer time, and as if at a range of 1 m
         self.suspicion = 0.0  # seconds for which it moved like a ghost, less those it did not
+        self.believed = 0.0  # seconds for which it was taken for no ghost
         self.doubled = 0.0  # seconds for which it looked like two people, less those it did not
         self.stirring = False  # whether it had Doppler when it was last seen
         self._walked = False

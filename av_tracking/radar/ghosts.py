@@ -66,7 +66,10 @@ def without_ghosts(bodies: list[Body], radar: Array, seconds: float) -> list[Bod
     faint = pairs.weaker(least).any(axis=1) & (suspicions > -PROOF)
     ghosts = (suspicions > 0) | faint | pairs.flickering().any(axis=1)
     ghosts |= _on_probation(list(seen), bodies, radar)
-    return [body for body, ghost in zip(seen, ghosts, strict=True) if not ghost]
+    real = [body for body, ghost in zip(seen, ghosts, strict=True) if not ghost]
+    for body in real:
+        body.believed += seconds
+    return real
 
 
 def _on_probation(suspects: list[Body], bodies: list[Body], radar: Array) -> Array:
@@ -81,7 +84,8 @@ def _on_probation(suspects: list[Body], bodies: list[Body], radar: Array) -> Arr
     ratios = strengths / (np.array([body.usual_strength for body in sources]) + 1e-9)
     behind = _unit(places) @ _unit(others).T > np.cos(BEHIND)
     lives = np.where(behind, np.interp(ratios, *LIVES_BEHIND), np.interp(ratios, *LIVES_ASIDE))
-    return (possible & (seen < lives)).any(axis=1)
+    doubted = np.array([body.believed < PROBATION for body in suspects])
+    return doubted & (possible & (seen < lives)).any(axis=1)
 
 
 class LostBodies:
