@@ -6,6 +6,7 @@ sensor, and two that hold the mouth to a usual range and height where neither se
 Which measurements belong together is left soft, as in expectation-maximization.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -28,6 +29,7 @@ CORRECTION, BIASES, GAINS = slice(0, -6), slice(-6, -3), slice(-3, None)
 
 MAX_ROWS = 600  # of one sensor's measurements, spread over the recording
 RANGES = np.geomspace(0.5, 8.0, 9)  # m, at which a triangulation may start
+COARSENESS = 0.1  # rad by which the nearest of those may miss
 SPANS = np.array([np.pi, 1.0, 2.0])  # of azimuth, elevation and log range, for false measurements
 UNMATCHED = 0.4  # of one sensor's measurements, which the other has none for
 REPEATS, SOUND_REPEATS = 0.15, 0.6  # s within which a sensor's measurements share their noise
@@ -156,7 +158,7 @@ class _Matches:
         self._place(self._unknowns)
         return np.stack(moved, axis=-1) / STEP
 
-    def _each(self) -> "zip[tuple[SensorSeries, Array]]":
+    def _each(self) -> Iterator[tuple[SensorSeries, Array]]:
         return zip(self._sensors, self._rows, strict=True)
 
     def _clocks(self, unknowns: Array) -> tuple[Array, float]:
@@ -183,13 +185,12 @@ class _Matches:
         """Put each mouth at the best of a few places along the sharper sensor's ray."""
         view = self._views[1]
         places = view.origins + RANGES[:, None, None, None] * view.rays(self._values[1])
-        places = places.reshape(len(RANGES) * (1 + view.folded), -1, 3)
-        self._mouths = places[len(places) // 2]
-        for coarseness in (0.1, 0.0):  # the biases depend on the range, and so on the place
-            self._scale_biases(blur + coarseness)
-            if coarseness:
-                costs = ((self._residuals(places) / self._spread) ** 2).sum(axis=2)
-                self._mouths = places[costs.argmin(axis=0), np.arange(places.shape[1])]
+        places = np.concatenate(places)
+        self._mouths = places[len(places) // 2]  # for now, since the biases depend on the range
+        self._scale_biases(blur + COARSENESS)
+        costs = ((self._residuals(places) / self._spread) ** 2).sum(axis=2)
+        self._mouths = places[costs.argmin(axis=0), np.arange(places.shape[1])]
+        self._scale_biases(blur)
 
     def _scale_biases(self, blur: float) -> None:
         errors = [(s.errors, r) for s, r in zip(self._sensors, self._ranges(), strict=True)]

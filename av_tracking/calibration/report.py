@@ -8,6 +8,7 @@ from av_tracking.calibration.series import PARAMETERS, roll_pitch_yaw
 from av_tracking.calibration.solver import LEAST_MEASUREMENTS, Correction
 from av_tracking.calibration.survey import Survey
 from av_tracking.model.geometry import Array
+from av_tracking.model.rig import Loudspeaker
 
 # For each parameter: its unit, that unit's factor, the deviation in it above which the recording
 # does not tell it, and how to walk so that it does.
@@ -23,12 +24,13 @@ _ROWS = (
 
 
 def describe(survey: Survey, fixed: str, corrections: Mapping[str, Correction]) -> Iterator[str]:
-    """Lines on every sensor that measured anything, but the fixed one."""
-    for name, log in survey.logs.items():
-        if name == fixed:
+    """Lines on every sensor that has a pose, but the fixed one."""
+    for name, sensor in survey.rig.sensors.items():
+        if name == fixed or isinstance(sensor, Loudspeaker):
             continue
-        sensor = survey.rig.sensors[name]
-        if name in corrections:
+        if (log := survey.logs.get(name)) is None:
+            yield f"{sensor} is left alone: no scan of it came; check its topic or file"
+        elif name in corrections:
             yield f"{sensor}, against {survey.rig.sensors[fixed]}:"
             yield from _numbers(corrections[name])
             if log.joint and corrections[name].moves:

@@ -6,8 +6,9 @@ A ghost is weaker than its source, never nearer, and moves as its path dictates:
 - to and fro between the source and the radar, in the source's direction, at its speed or more;
 - through a side lobe, in another direction at the same range and speed.
 
-People match one of these for a moment by chance, so evidence is summed over seconds.
-In every square array here, a row is a suspect and a column a source.
+People match one of these for a moment by chance, so evidence is summed over seconds. A ghost that
+meets a wall only on the way out or back follows none of them, and is known by being weak and brief.
+In every 2-D array here, a row is a suspect and a column a source.
 """
 
 import math
@@ -32,9 +33,8 @@ BEARING_TOLERANCE = np.radians(5)
 PROBATION = 0.45  # seconds of sightings
 MEMORY = 3.0  # seconds
 
-# A ghost that comes back from the person by way of a wall follows none of those paths, but is weak
-# and brief. These are strengths over the source's usual one, and for each the seconds of sightings
-# that ghosts did not outlast in four of mmGait's recordings, with a third more to spare.
+# Strengths over the source's usual one, and for each the seconds of sightings that a new body must
+# outlast. In four of mmGait's recordings, the longest such ghost had 1.7 s.
 LIVES_BEHIND = ((0.6, 1.2), (2.5, 0.5))
 LIVES_ASIDE = ((0.3, 0.8), (2.0, 0.0))
 USUAL = 20.0  # seconds over which a strength is usual

@@ -87,6 +87,16 @@ def test_people_who_sit_still_move_nothing_and_are_told_to_walk():
     assert "walk several metres" in next(describe(survey, "array", {}))
 
 
+def test_sensors_with_nothing_to_compare_are_left_alone_and_named():
+    rig = rig_of(CAMERA, RADAR, ARRAY, replace(CAMERA, name="absent"))
+    scans = scans_of([CAMERA, RADAR], rig, late={"radar": 100.0}, seconds=6)
+    survey = surveyed(rig, [*scans, ARRAY.exact(0.0, [])])
+    assert calibrate(survey, "camera") == {}
+    reasons = ["nothing clearly moved", "measured almost nobody", "no scan of it came"]
+    for reason, line in zip(reasons, describe(survey, "camera", {}), strict=True):
+        assert reason in line
+
+
 def test_a_camera_on_a_turning_robot_gets_the_origin_of_its_joint():
     said, true = (Pose.from_rpy((0.1, 0, 0.3), (0, 0, yaw)) for yaw in (0.0, 0.2))
     rig = rig_of(RADAR)
