@@ -51,8 +51,9 @@ def test_yaws_and_a_late_clock_are_found_beside_a_television_and_nothing_else_mo
 
 
 def turns_around(time):
-    """Two on opposite sides, who circle the sensors."""
-    return np.outer([2.0, -1.6], [np.cos(0.4 * time), np.sin(0.4 * time), 0]) + UP / 2
+    """Two on opposite sides, who circle the sensors. At one speed, a yaw would pass for a delay."""
+    angle = 0.3 * time + np.sin(0.6 * time)
+    return np.outer([2.0, -1.6], [np.cos(angle), np.sin(angle), 0]) + UP / 2
 
 
 @pytest.mark.parametrize(
