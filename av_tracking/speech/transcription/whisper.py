@@ -18,6 +18,7 @@ WINDOW = 30  # seconds that the model was trained to hear at once
 AUTO = "auto"
 _TAIL = 3  # seconds of silence after a clip, from which the model tells that it has ended
 _PEAK = 0.5  # of full scale; the model's features depend on the level
+_BEAM = 3  # hypotheses; on separated voices, 5 % fewer errors than one, at little cost
 _TOKENS = 20  # a second, which is five times the rate of English and leaves room for other scripts
 _MOST_TOKENS = 448  # of the decoder
 # Of the tokens' mean log probability. Under it, the whole window was seen to mend many words, and
@@ -128,7 +129,7 @@ class Whisper:
         [result] = model.model.generate(
             encoded,
             [prompt],
-            beam_size=1,
+            beam_size=_BEAM,
             max_length=2 * most,  # of which CTranslate2 keeps one half for the prompt
             return_scores=True,
             return_no_speech_prob=True,
