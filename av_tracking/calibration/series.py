@@ -21,7 +21,7 @@ UNMEASURED_HEIGHT = 1.0  # m, the deviation of a position that has none
 LONGEST_GAP = 0.15  # s from a scan, within which it tells where people were
 NEIGHBOURS = (-0.4, -0.3, -0.2, -0.1, 0.1, 0.2, 0.3, 0.4)  # s to the scans that give a slope
 SMOOTHING = 0.2  # s, the deviation of their weights
-WALKING_SPEED = 0.6  # m/s along each axis
+WALKING_SPEED, USUAL_SPEED = 0.6, 0.3  # m/s along each axis: of a walker, and of people at large
 STEADY, STEADY_WIDTH = 0.3, 0.1  # share of all scans, within at most so many radians
 GATE = 3.0  # deviations within which a neighbour is the same person
 
@@ -135,7 +135,7 @@ class SensorSeries:
         count = len(self)
         ranges = np.where(np.isinf(self.deviations[:, 2]), USUAL_RANGE, np.exp(self.values[:, 2]))
         moments, sums = np.zeros((count, 2, 2)), np.zeros((count, 2, 3))
-        moments[:] = np.diag([1, 0.1 * SMOOTHING**2])  # itself, and a pull towards no slope
+        moments[:, 0, 0] = 1  # the measurement itself
         for lag in NEIGHBOURS:
             rows, others = self.at(self.times + lag)
             seconds = self.times[others] - self.times[rows]
@@ -150,8 +150,12 @@ class SensorSeries:
             weighted = (basis * np.exp(-0.5 * (basis[:, 1:] / SMOOTHING) ** 2))[:, :, None]
             moments[rows[near]] += weighted * basis[:, None]
             sums[rows[near]] += weighted * np.where(np.isinf(noise), 0, steps)[near, None]
-        lines, kept = np.linalg.solve(moments, sums), moments[:, 0, 0] > 1
-        self.values, self.slopes = (self.values + lines[:, 0])[kept], lines[kept, 1]
+        # A prior on the slope keeps a noisy coordinate's noise from passing for motion.
+        pulls = np.minimum(self.deviations * ranges[:, None] / USUAL_SPEED, 1e3) ** 2
+        normals = moments[:, None] + pulls[..., None, None] * np.diag([0, 1])
+        lines = np.linalg.solve(normals, sums.swapaxes(1, 2)[..., None])[..., 0]
+        kept = moments[:, 0, 0] > 1
+        self.values, self.slopes = (self.values + lines[..., 0])[kept], lines[kept, :, 1]
         self.times, self.deviations = self.times[kept], self.deviations[kept]
 
 
