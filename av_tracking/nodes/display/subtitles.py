@@ -46,6 +46,6 @@ class Subtitles:
 
 
 def _plain(text: str) -> str:
-    """rviz's font is sure to have ASCII only, so accents go, and other scripts become question marks."""
+    """rviz's font may have only ASCII, so accents go, and other scripts become question marks."""
     letters = unicodedata.normalize("NFKD", " ".join(text.replace("\u2019", "'").split()))
     return "".join(c if " " <= c <= "~" else "?" for c in letters if not unicodedata.combining(c))
