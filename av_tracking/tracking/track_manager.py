@@ -7,132 +7,49 @@ it earns by measurements the time for which it is reported without any.
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import replace
 from itertools import combinations
-
-import numpy as np
 
 from av_tracking.model.geometry import Array
 from av_tracking.model.scans import Modality
-from av_tracking.model.tracks import Track
+from av_tracking.model.tracks import NoiseSource, Track
 from av_tracking.tracking.filters.base import Filter
-from av_tracking.tracking.models.motion import MOTION_SIZE, VELOCITY
 from av_tracking.tracking.settings import TrackerSettings
+from av_tracking.tracking.track_record import (
+    ESTABLISHED,
+    LATELY,
+    NEVER,
+    ONE_SCAN,
+    PROOF,
+    REPORTED,
+    SAME_PLACE,
+    YOUNG,
+    TrackRecord,
+)
 
-NEVER = -math.inf
 NOTICED = 0.1  # the existence from which a label's measurements are counted
-REPORTED = 0.4  # the existence down to which a confirmed track is reported
-SPEAKING = 0.5  # s since it was last heard, for which a track is speaking
-LATELY = 1.0  # s for which a sensor counts as working, and as having measured a track
-
-ONE_SCAN = 0.13  # s of proof that one measurement gives at most, unless its sensor is slower
-PROOF = 0.2  # s of proof that confirm a track
 REFLECTION_PROOF = 0.35  # s for each array, for a voice that starts while another is heard
 UNSIGHTED_PROOF = 0.8  # s, for a voice whose owner no working camera or radar has found
 RETURNING_ODDS = 6.0  # in favour of a new voice when someone known is around and silent
-HOLD_PER_PROOF = 4.0  # s of hold that a second of proof earns
-SIGHTED_HOLD = 2.5  # times the setting: to pass behind someone takes longer than a pause
-
-STEP_ASIDE = 0.2  # m; the deviation between where a track was lost and where it is found anew
-WANDERING = 0.1  # m/s by which that grows after a sighting
-ABSENCE = 5.0  # s for which it does
-SAME_PLACE = 3.0  # deviations
-YOUNG = 1.0  # s of proof, under which a voice may yet turn out to be an earlier one
-ESTABLISHED = 6  # sightings after which it is no longer in doubt whose a track is
-BODY_WIDTH = 0.4  # m
+SEAT_ODDS = 30.0  # in favour of a new voice at a remembered seat, whose 20 degrees are 1/18 of all
+SEATED = 0.25  # m/s; someone who was faster at their last word has probably moved on
+SEAT_MEMORY = 600.0  # s; as long as people stay silent in a meeting
+MAX_SEATS = 16
+NOT_SHOWN = 0.35  # a visibility that takes a camera two misses in a row, and a radar about six
 TWIN_TIME = 1.5  # s for which two tracks may share a body without being measured at once
 
 
-@dataclass(eq=False)
-class TrackRecord:
-    """What is known of the filter's label ``key``. The user's ``label`` is 0 until confirmation.
-
-    ``seen`` has each sensor's latest measurement of it; ``heard`` is the latest of any array, and
-    ``sighted`` of any other sensor.
-    """
-
-    key: int
-    born: float
-    state: Array
-    covariance: Array
-    seen: dict[str, float]
-    existence: float = 0.0
-    label: int = 0
-    proof: float = 0.0
-    sightings: int = 0
-    heard: float = NEVER
-    sighted: float = NEVER
-    first_sighted: float = math.inf
-    held_until: float = NEVER
-
-    @property
-    def located(self) -> bool:
-        """Whether its range is known, and not only its direction."""
-        return self.sighted > NEVER or self.covariance[:2, :2].trace() < BODY_WIDTH**2
-
-    def credit(self, heard: float, sighted: float, period: float, hold: float) -> None:
-        """Count a new measurement, if these times show one, by a sensor of this ``period``."""
-        before, latest = max(self.heard, self.sighted), max(heard, sighted)
-        if latest > before:
-            proof = min(latest - before, max(period, ONE_SCAN))
-            self.proof += proof
-            earned = max(self.held_until if self.label else NEVER, latest) + HOLD_PER_PROOF * proof
-            self.held_until = min(earned, max(heard + hold, sighted + SIGHTED_HOLD * hold))
-        if sighted > self.sighted:
-            if self.sightings < ESTABLISHED and sighted - self.sighted > LATELY:
-                self.sightings, self.first_sighted = 0, sighted
-            self.sightings += 1
-        self.heard, self.sighted = heard, sighted
-
-    def may_succeed(self, old: "TrackRecord") -> bool:
-        """Whether the two have been measured only one after the other, as one person would be."""
-        last = max(old.sighted, old.heard)
-        if old.sightings < ESTABLISHED:
-            if self.sightings:
-                return not self.label and old.sighted < self.sighted
-            handover = self.heard - PROOF if self.located and old.located else self.born
-            return last <= max(self.born, handover) and self.proof < YOUNG
-        if self.sightings:
-            return old.sighted < self.first_sighted
-        return last <= self.born or (last + LATELY < self.heard and old.existence < REPORTED)
-
-    def deviations_from(self, old: "TrackRecord", time: float) -> float:
-        """How far this is from a lost track, by whichever covariance makes it nearer."""
-        slack, covariances = STEP_ASIDE / 2, [self.covariance]
-        if self.located or old.located:
-            absence = time - old.sighted
-            slack = STEP_ASIDE + WANDERING * absence if absence < ABSENCE else STEP_ASIDE
-            covariances += [old.covariance] if time <= old.held_until else []
-        return min(_deviations(old.state - self.state, each, slack**2) for each in covariances)
-
-    def may_share_body(self, other: "TrackRecord", time: float) -> bool:
-        """Whether the two are in one place, or on two cameras' lines of sight that cross."""
-        if math.dist(self.state[:2], other.state[:2]) < BODY_WIDTH:
-            return True
-        if time - min(self.sighted, other.sighted) > LATELY:
-            return False
-        spread = self.covariance + other.covariance
-        return _deviations(self.state - other.state, spread, 1e-9) < SAME_PLACE
-
-    def track(self, time: float) -> Track:
-        return Track(
-            self.label,
-            self.state[:3],
-            self.state[VELOCITY],
-            self.covariance[:MOTION_SIZE, :MOTION_SIZE],
-            min(self.existence, 1.0),
-            time - self.heard < SPEAKING,
-            time - self.born,
-            tuple(sorted(name for name, seen in self.seen.items() if time - seen < LATELY)),
-        )
-
-
 class TrackManager:
-    """Gives consecutive labels on confirmation. A track keeps its own while it is not reported."""
+    """Gives consecutive labels on confirmation. A track keeps its own while it is not reported.
+
+    Someone who was only ever heard leaves a *seat* when they fall silent, and the next voice from
+    there takes their label. The filter would instead let them wander, and give them to a stranger.
+    """
 
     def __init__(self, filter: Filter, first_label: int) -> None:
         self.filter, self.next_label = filter, first_label
         self._records: dict[int, TrackRecord] = {}
+        self._seats: list[TrackRecord] = []
         self._twins: dict[tuple[TrackRecord, TrackRecord], float] = {}
 
     def tracks(self, settings: TrackerSettings) -> list[Track]:
@@ -140,16 +57,28 @@ class TrackManager:
         time = self.filter.time
         self._read(settings.hold)
         for record in list(self._records.values()):
-            if not record.label and self._proven(record, settings.confirmation):
-                if not self._succeeds(record):
+            if record.label:
+                if record.sightings < ESTABLISHED and not self._succeeds(record):
+                    self._take_seat(record)
+            elif not record.bodiless and self._proven(record, settings.confirmation):
+                known = self._succeeds(record) or self._take_seat(record)
+                if not known:
                     record.label, self.next_label = self.next_label, self.next_label + 1
-            elif record.label and record.sightings < ESTABLISHED:
-                self._succeeds(record)
         self._unite_twins()
         return [each.track(time) for each in self._reported()]
 
+    def bodiless_voices(self) -> list[NoiseSource]:
+        """Televisions and the like. They stay in the filter, to explain their own measurements."""
+        return [
+            NoiseSource(record.state[:3], record.covariance[:3, :3], "voice")
+            for record in self._records.values()
+            if record.bodiless
+            and record.proof >= UNSIGHTED_PROOF
+            and self.filter.time - record.heard < LATELY
+        ]
+
     def _confirmed(self) -> list[TrackRecord]:
-        return [record for record in self._records.values() if record.label]
+        return [record for record in self._records.values() if record.label and not record.bodiless]
 
     def _reported(self) -> list[TrackRecord]:
         time = self.filter.time
@@ -173,17 +102,60 @@ class TrackManager:
                 record.existence = existence
                 period = self.filter.periods.get(max(seen, key=seen.__getitem__, default=""), 0.0)
                 heard, sighted = _latest(seen, arrays), _latest(seen, seen.keys() - arrays)
+                spoke = heard > record.heard
                 record.credit(heard, sighted, period, hold)
+                self._read_visibility(record, estimates.visibility[row])
+                if spoke:
+                    record.seat = replace(record, seat=None)
                 self._records[key] = record
+        self._leave_seats(known)
+
+    def _read_visibility(self, record: TrackRecord, visibility: Array) -> None:
+        """A visibility falls only where its sensor covers the place and keeps missing the track."""
+        least: dict[Modality, float] = {}
+        for columns in self.filter.sensor_columns.values():
+            shown = float(visibility[columns.chain])
+            least[columns.modality] = min(shown, least.get(columns.modality, 1.0))
+        record.talking = least.get(Modality.AUDIO, 0.0)
+        unseen = max(least.get(Modality.CAMERA, 1.0), least.get(Modality.RADAR, 1.0)) < NOT_SHOWN
+        record.bodiless |= unseen and record.heard > NEVER and not record.embodied
+
+    def _leave_seats(self, known: dict[int, TrackRecord]) -> None:
+        """Remember the voices that the filter has lost, or of which it knows only a direction."""
+        time = self.filter.time
+        self._seats = [seat for seat in self._seats if time - seat.heard < SEAT_MEMORY]
+        for key, record in known.items():
+            if not (record.label and record.seat) or record.embodied or record.bodiless:
+                continue
+            if key in self._records and (record.seat.located or time <= record.held_until):
+                continue
+            self._seats = [*self._seats[1 - MAX_SEATS :], replace(record.seat, label=record.label)]
+            self._records.pop(key, None)
+            self.filter.remove(key)
+
+    def _seat_of(self, record: TrackRecord) -> TrackRecord | None:
+        left = (seat for seat in self._seats if seat.heard < record.born)
+        distances = {seat: record.deviations_from_seat(seat, self.filter.time) for seat in left}
+        nearest = min(distances, key=distances.__getitem__, default=None)
+        return nearest if nearest and distances[nearest] < SAME_PLACE else None
+
+    def _take_seat(self, record: TrackRecord) -> bool:
+        if record.proof >= YOUNG or not (seat := self._seat_of(record)):
+            return False
+        self._seats.remove(seat)
+        record.label, record.born = seat.label, seat.born
+        return True
 
     def _proven(self, record: TrackRecord, confirmation: float) -> bool:
         proof, odds, time = PROOF, 1.0, self.filter.time
         if record.sighted == NEVER:
-            if time - self.filter.watched < LATELY:
+            if (seat := self._seat_of(record)) and seat.speed < SEATED:
+                proof, odds = 0.0, SEAT_ODDS
+            elif time - self.filter.watched < LATELY:
                 proof = UNSIGHTED_PROOF
             elif any(record.heard - each.heard < PROOF for each in self._reported()):
                 proof = min(REFLECTION_PROOF * len(record.seen), UNSIGHTED_PROOF)
-            elif self._confirmed():
+            elif self._confirmed() or self._seats:
                 proof, odds = ONE_SCAN, RETURNING_ODDS
         existence = odds * record.existence / (1 + (odds - 1) * record.existence)
         return record.proof >= proof and existence >= confirmation
@@ -214,16 +186,12 @@ class TrackManager:
 
     def _unite(self, dropped: TrackRecord, kept: TrackRecord) -> None:
         kept.label = min(dropped.label, kept.label or dropped.label)
+        if dropped.embodied:
+            kept.embodied, kept.bodiless = True, False
         kept.born = min(dropped.born, kept.born)
         dropped.label, dropped.existence = 0, 0.0
         del self._records[dropped.key]
         self.filter.remove(dropped.key)
-
-
-def _deviations(offset: Array, covariance: Array, added_variance: float) -> float:
-    """The Mahalanobis length of the position in a difference of states."""
-    spread = covariance[:3, :3] + added_variance * np.eye(3)
-    return math.sqrt(abs(offset[:3] @ np.linalg.solve(spread, offset[:3])))
 
 
 def _latest(seen: dict[str, float], sensors: Iterable[str]) -> float:

@@ -8,7 +8,7 @@ import numpy as np
 
 from av_tracking.model.geometry import Bounds
 from av_tracking.model.rig import Rig
-from av_tracking.model.scans import Kind, Modality, Scan
+from av_tracking.model.scans import Kind, Modality, NoiseScan, Scan
 from av_tracking.model.stage import Stage
 from av_tracking.model.tracks import IMAGE_FRAME, Track, TrackSet
 from av_tracking.model.transforms import FRESH, MissingTransformError, TransformBuffer
@@ -18,6 +18,7 @@ from av_tracking.tracking.filters.glmb import GlmbFilter
 from av_tracking.tracking.filters.pmbm import PmbmFilter
 from av_tracking.tracking.filters.smc_phd import SmcPhdFilter
 from av_tracking.tracking.models.measurement import Viewpoint, pixels_per_metre
+from av_tracking.tracking.noises import NoiseMap
 from av_tracking.tracking.sequencer import SIMULTANEOUS, Sequencer
 from av_tracking.tracking.settings import TrackerSettings
 from av_tracking.tracking.track_manager import TrackManager
@@ -34,7 +35,7 @@ PIXEL_PROOF = 3  # pixel scans that are no strays
 PIXEL_PAUSE = 2.0  # s after which fewer than those were strays
 
 
-class Tracker(Stage[TrackerSettings, Scan, TrackSet]):
+class Tracker(Stage[TrackerSettings, Scan | NoiseScan, TrackSet]):
     """Tracks in the rig's frame, from scans of any sensors in any order.
 
     It waits for the rig's sensors and takes any other's scans too. Once a camera of the rig sends
@@ -48,15 +49,20 @@ class Tracker(Stage[TrackerSettings, Scan, TrackSet]):
         self._rig, self._transforms, self._first_label = rig, transforms, first_label
         self._sequencer = Sequencer(rig.sensors, self.health)
         self._disagreement = DisagreementMonitor(self.health)
+        self._noises = NoiseMap(rig.bounds)
         self._unplaced: deque[list[Scan]] = deque()  # in order, and waiting for /tf
         self._reported = -math.inf
         self._pixels_per_metre = 0.0
         self._pixel_scans, self._last_pixels = 0, -math.inf
         self._start(rig.bounds, first_label)
 
-    def process(self, scan: Scan) -> list[TrackSet]:
-        usable = validated(scan, self.health)
+    def process(self, scan: Scan | NoiseScan) -> list[TrackSet]:
+        usable = validated(scan.scan if isinstance(scan, NoiseScan) else scan, self.health)
         if usable is None:
+            return []
+        if isinstance(scan, NoiseScan):
+            if self._in_space(usable) and (viewpoint := self._viewpoint(usable)):
+                self._noises.add(usable, viewpoint)
             return []
         self._unplaced += self._sequencer.add(usable, self.settings.wait)
         instants = []
@@ -187,7 +193,8 @@ class Tracker(Stage[TrackerSettings, Scan, TrackSet]):
         tracks = self._manager.tracks(self.settings)
         if self._pixels_per_metre:
             return TrackSet(self._reported, IMAGE_FRAME, tuple(map(self._in_pixels, tracks)))
-        return TrackSet(self._reported, self._rig.frame, tuple(tracks))
+        noises = (*self._noises.at(self._reported), *self._manager.bodiless_voices())
+        return TrackSet(self._reported, self._rig.frame, tuple(tracks), noises)
 
     def _in_pixels(self, track: Track) -> Track:
         scale = self._pixels_per_metre * np.array([1.0, 1.0, 0.0, 1.0, 1.0, 0.0])

@@ -38,7 +38,7 @@ def modes_of_people(walking_speed: float) -> tuple[MotionMode, ...]:
     return (
         MotionMode(0.03 * walking_speed, relaxation=0.5, duration=30.0),
         MotionMode(walking_speed, relaxation=5.0, duration=15.0),
-        MotionMode(3 * walking_speed, relaxation=0.8, duration=4.0),
+        MotionMode(5 * walking_speed, relaxation=0.8, duration=4.0),
     )
 
 

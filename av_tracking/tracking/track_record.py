@@ -1,0 +1,140 @@
+"""What the track manager knows of one of the filter's labels."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from av_tracking.model.geometry import Array
+from av_tracking.model.tracks import Track
+from av_tracking.tracking.models.motion import MOTION_SIZE, VELOCITY
+
+NEVER = -math.inf
+REPORTED = 0.4  # the existence down to which a confirmed track is reported
+TALKING = 0.3  # the probability of talking down to which a track is speaking
+SPEAKING = 0.5  # s since it was last heard, after which it is not, should the arrays have stopped
+LATELY = 1.0  # s for which a sensor counts as working, and as having measured a track
+
+ONE_SCAN = 0.13  # s of proof that one measurement gives at most, unless its sensor is slower
+PROOF = 0.2  # s of proof that confirm a track
+HOLD_PER_PROOF = 4.0  # s of hold that a second of proof earns
+SIGHTED_HOLD = 2.5  # times the setting: to pass behind someone takes longer than a pause
+
+STEP_ASIDE = 0.2  # m; the deviation between where a track was lost and where it is found anew
+WANDERING = 0.1  # m/s by which that grows after a sighting
+ABSENCE = 5.0  # s for which it does
+LEANING = 0.13  # m; the deviation of a mouth about its seat
+STROLL = 1.5  # s for which someone is taken to walk on after their last word
+SAME_PLACE = 3.0  # deviations
+YOUNG = 1.0  # s of proof, under which a voice may yet turn out to be an earlier one
+ESTABLISHED = 6  # sightings after which it is no longer in doubt whose a track is
+BODY_WIDTH = 0.4  # m
+
+
+@dataclass(eq=False)
+class TrackRecord:
+    """What is known of the filter's label ``key``. The user's ``label`` is 0 until confirmation.
+
+    ``seen`` has each sensor's latest measurement of it; ``heard`` is the latest of any array, and
+    ``sighted`` of any other sensor. ``talking`` is the filter's probability of that. ``seat`` is
+    this record as it was when last heard. It is ``embodied`` once sightings have established it,
+    and ``bodiless`` if, before that, a camera and a radar both found its place empty.
+    """
+
+    key: int
+    born: float
+    state: Array
+    covariance: Array
+    seen: dict[str, float]
+    existence: float = 0.0
+    label: int = 0
+    proof: float = 0.0
+    sightings: int = 0
+    heard: float = NEVER
+    sighted: float = NEVER
+    first_sighted: float = math.inf
+    held_until: float = NEVER
+    talking: float = 0.0
+    seat: "TrackRecord | None" = None
+    embodied: bool = False
+    bodiless: bool = False
+
+    @property
+    def located(self) -> bool:
+        """Whether its range is known, and not only its direction."""
+        return self.sighted > NEVER or self.covariance[:2, :2].trace() < BODY_WIDTH**2
+
+    @property
+    def speed(self) -> float:
+        return math.hypot(*self.state[VELOCITY][:2])
+
+    def credit(self, heard: float, sighted: float, period: float, hold: float) -> None:
+        """Count a new measurement, if these times show one, by a sensor of this ``period``."""
+        before, latest = max(self.heard, self.sighted), max(heard, sighted)
+        if latest > before:
+            proof = min(latest - before, max(period, ONE_SCAN))
+            self.proof += proof
+            earned = max(self.held_until if self.label else NEVER, latest) + HOLD_PER_PROOF * proof
+            self.held_until = min(earned, max(heard + hold, sighted + SIGHTED_HOLD * hold))
+        if sighted > self.sighted:
+            if self.sightings < ESTABLISHED and sighted - self.sighted > LATELY:
+                self.sightings, self.first_sighted = 0, sighted
+            self.sightings += 1
+        self.heard, self.sighted = heard, sighted
+        if self.sightings >= ESTABLISHED:
+            self.embodied, self.bodiless = True, False
+
+    def may_succeed(self, old: "TrackRecord") -> bool:
+        """Whether the two have been measured only one after the other, as one person would be."""
+        last = max(old.sighted, old.heard)
+        if old.sightings < ESTABLISHED:
+            if self.sightings:
+                return not self.label and old.sighted < self.sighted
+            handover = self.heard - PROOF if self.located and old.located else self.born
+            return last <= max(self.born, handover) and self.proof < YOUNG
+        if self.sightings:
+            return old.sighted < self.first_sighted
+        return last <= self.born or (last + LATELY < self.heard and old.existence < REPORTED)
+
+    def deviations_from(self, old: "TrackRecord", time: float) -> float:
+        """How far this is from a lost track, by whichever covariance makes it nearer."""
+        slack, covariances = STEP_ASIDE / 2, [self.covariance]
+        if self.located or old.located:
+            absence = time - old.sighted
+            slack = STEP_ASIDE + WANDERING * absence if absence < ABSENCE else STEP_ASIDE
+            covariances += [old.covariance] if time <= old.held_until else []
+        return min(_deviations(old.state - self.state, each, slack**2) for each in covariances)
+
+    def deviations_from_seat(self, seat: "TrackRecord", time: float) -> float:
+        """How far this is from a seat, seen from above: arrays tell heights poorly."""
+        walked = seat.speed * min(time - seat.heard, STROLL)
+        offset, slack = (seat.state - self.state)[:2], LEANING + walked / 2
+        spread = self.covariance[:2, :2] + slack**2 * np.eye(2)
+        return math.sqrt(abs(offset @ np.linalg.solve(spread, offset)))
+
+    def may_share_body(self, other: "TrackRecord", time: float) -> bool:
+        """Whether the two are in one place, or on two cameras' lines of sight that cross."""
+        if math.dist(self.state[:2], other.state[:2]) < BODY_WIDTH:
+            return True
+        if time - min(self.sighted, other.sighted) > LATELY:
+            return False
+        spread = self.covariance + other.covariance
+        return _deviations(self.state - other.state, spread, 1e-9) < SAME_PLACE
+
+    def track(self, time: float) -> Track:
+        return Track(
+            self.label,
+            self.state[:3],
+            self.state[VELOCITY],
+            self.covariance[:MOTION_SIZE, :MOTION_SIZE],
+            min(self.existence, 1.0),
+            time - self.heard < SPEAKING and self.talking > TALKING,
+            time - self.born,
+            tuple(sorted(name for name, seen in self.seen.items() if time - seen < LATELY)),
+        )
+
+
+def _deviations(offset: Array, covariance: Array, added_variance: float) -> float:
+    """The Mahalanobis length of the position in a difference of states."""
+    spread = covariance[:3, :3] + added_variance * np.eye(3)
+    return math.sqrt(abs(offset[:3] @ np.linalg.solve(spread, offset[:3])))
