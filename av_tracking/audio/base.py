@@ -7,7 +7,7 @@ from av_tracking.audio.frontend import Signal
 from av_tracking.audio.settings import AudioLocalizerSettings
 from av_tracking.model.health import Health
 from av_tracking.model.rig import MicrophoneArray, Rig
-from av_tracking.model.scans import Scan
+from av_tracking.model.scans import NoiseScan, Scan
 
 
 class Localizer(ABC):
@@ -27,5 +27,5 @@ class Localizer(ABC):
         self.rig, self.arrays, self.settings, self.health = rig, arrays, settings, health
 
     @abstractmethod
-    def process(self, sensor: str, signal: Signal) -> list[Scan]:
+    def process(self, sensor: str, signal: Signal) -> Sequence[Scan | NoiseScan]:
         """Take any number of one array's samples; return the scans that they complete."""

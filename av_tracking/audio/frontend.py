@@ -14,6 +14,8 @@ from av_tracking.model.readings import AudioBlock
 from av_tracking.model.rig import MicrophoneArray
 
 RATE = 16_000  # Hz, of everything downstream
+LOUDEST = 1e5  # times full scale; one corrupt sample must not overflow what a stage has learnt
+
 _SEAMLESS = 0.002  # seconds by which a block may miss the end of the one before
 _LONGEST_FILL = 1.0  # seconds of lost audio that are replaced by silence
 

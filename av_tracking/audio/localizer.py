@@ -10,11 +10,11 @@ from av_tracking.audio.settings import JOINT_METHODS, AudioLocalizerSettings
 from av_tracking.model.errors import unknown
 from av_tracking.model.readings import AudioBlock, Bearings
 from av_tracking.model.rig import MicrophoneArray, Rig
-from av_tracking.model.scans import Scan
+from av_tracking.model.scans import NoiseScan, Scan
 from av_tracking.model.stage import Stage
 
 
-class AudioLocalizer(Stage[AudioLocalizerSettings, AudioBlock | Bearings, Scan]):
+class AudioLocalizer(Stage[AudioLocalizerSettings, AudioBlock | Bearings, Scan | NoiseScan]):
     """Finds talkers with the method that the settings name."""
 
     def __init__(
@@ -29,7 +29,7 @@ class AudioLocalizer(Stage[AudioLocalizerSettings, AudioBlock | Bearings, Scan])
             localizer = method(rig, group, settings, self.health)
             self._localizers |= {array.name: localizer for array in group}
 
-    def process(self, item: AudioBlock | Bearings) -> list[Scan]:
+    def process(self, item: AudioBlock | Bearings) -> Sequence[Scan | NoiseScan]:
         if item.sensor not in self._frontends:
             raise unknown("array", item.sensor, self._frontends)
         if isinstance(item, Bearings):
@@ -42,7 +42,8 @@ class AudioLocalizer(Stage[AudioLocalizerSettings, AudioBlock | Bearings, Scan])
         scans: list[Scan] = []
         for name, frontend in self._frontends.items():
             if len((signal := frontend.flush()).samples):
-                scans += self._localizers[name].process(name, signal)
+                last = self._localizers[name].process(name, signal)
+                scans += [scan for scan in last if isinstance(scan, Scan)]
         return sorted(scans, key=lambda scan: scan.time)
 
 

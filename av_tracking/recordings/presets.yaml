@@ -71,6 +71,27 @@ azure_kinect:
   channel_count: 7
   channels: [0, 1, 2, 3, 4, 5, 6]
   microphones: [[0, 0], [-40, 0], [-20, 35], [20, 35], [40, 0], [20, -35], [-20, -35]]
+pepper:
+  source: Idiap's apkit, and another project agrees; the channel order is naoqi_driver's
+  note: >-
+    Second-hand, as the robot's URDF has no microphones. In the URDF's frame Head: set frame_id.
+  sample_rate: 48000
+  channel_count: 4
+  channels: [0, 1, 2, 3]
+  microphones: [[-26.7, 34.3, 206.6], [-26.7, -34.3, 206.6], [31.3, 34.3, 206.6],
+                [31.3, -34.3, 206.6]]
+
+nao_v4:
+  source: Aldebaran's documentation 1.14, heads 3.3 and 4.0; the channel order is naoqi_driver's
+  note: >-
+    The origin is the centre of the ball that fits the microphones, 1 mm behind and 37 mm above
+    the URDF's frame Head. NAO V5 and V6 have their microphones elsewhere.
+  sample_rate: 48000
+  channel_count: 4
+  channels: [0, 1, 2, 3]
+  head: {radius: 0.0635}
+  microphones: [[-18.6, 60.6, -3.6], [-18.6, -60.6, -3.6], [49.8, 0, 39.3], [-45.1, 0, 44.7]]
+
 ps_eye:
   source: ODAS's configuration
   note: >-

@@ -9,6 +9,7 @@ from support.stages import RATE, blocks, run
 from av_tracking.audio.localizer import AudioLocalizer
 from av_tracking.audio.settings import AudioLocalizerSettings
 from av_tracking.model.geometry import SPEED_OF_SOUND, unit_vectors, wrap
+from av_tracking.model.scans import Scan
 from av_tracking.recordings.rig_file import parse_rig
 
 CIRCLE = ring(8, 0.05)
@@ -49,7 +50,9 @@ def localizer(sensor, **settings):
 
 
 def listen(stage, samples, rate=RATE, block=1600, start=0.0):
-    return run(stage, blocks(samples, block, start, rate))
+    return [
+        each for each in run(stage, blocks(samples, block, start, rate)) if isinstance(each, Scan)
+    ]
 
 
 def degrees(scans):

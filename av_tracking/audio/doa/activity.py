@@ -1,103 +1,135 @@
-"""Whether what comes from one direction is speech."""
+"""Whether one source is a talker, and whether it talks now, judged on its own beam."""
 
 import math
-from collections import deque
-from dataclasses import dataclass
-from itertools import compress
+from copy import copy
+from enum import Enum, auto
 
 import numpy as np
+from scipy.ndimage import uniform_filter1d
 
 from av_tracking.audio.activity import SpeechDetector
-from av_tracking.audio.doa.votes import BAND, FRAME, FREQUENCIES, HOP, PERIOD, Voter
+from av_tracking.audio.doa.votes import BAND, FRAME, FREQUENCIES, HOP, PERIOD
 from av_tracking.audio.stft import InverseStft
 from av_tracking.model.geometry import Array
 
-_EXCERPT = 3  # scans that one test listens to
-_CLEAREST = 2  # windows of them that give its score
+# In votes of the source's own, of which a clear talker has tens in a scan.
+_AUDIBLE = 0.3
+_TELLING = 1.5  # from which a scan's score for speech counts in full
+_RESUMING = 1.2  # recent ones that begin a turn; with fewer it is another talker who leaks in
+_PROOF = 2.2  # within about 1.5 s; 99 % of reflections and aliases stay below it
+_RECENT, _LASTING = 0.75, 0.92  # of the two memories of them that is left after a scan
+
+_TURN_OVER = 1.5  # s
+_ATTENTION = 0.3  # s after it was last heard for which Silero still listens
+# The rms to which the beam's loudest recent scan is scaled. At 0.1 Silero rejects tunes and dogs,
+# but also a voice that others mask, so such a voice is played to it louder.
+_LEVEL, _MASKED_LEVEL = 0.1, 0.3
+_LEVEL_KEPT = 0.9
 _TILT = FREQUENCIES / (FREQUENCIES + 500)  # low notes leak into every beam of a small array
-_SAME_SOURCE = 2.5  # spreads that a source may move between scans
-_FORGET = 5.0  # seconds of silence after which a source is new again
 
-# Evidence is the log of the odds of speech. A low score says little: a word may have only begun.
-_SCORES, _EVIDENCE = (0.0, 0.3, 0.5, 0.9), (-1.5, 0.0, 2.0, 4.0)
-_SPEECH = 1.0  # evidence from which a source is reported
-_NOISE = -4.0  # and below which it is taken for a noise
-# Next to a known noise, a source may be its reflection, which masking can make sound like a voice.
-_DOUBT, _DOUBT_PER_TEST = 1.5, 0.7
-_LIMITS = (-7.0, 10.0)
-_CERTAINTIES, _WAITS = (-7.0, _NOISE, 2.0, 6.0, 10.0), (0.7, 0.0, 0.0, 1.0, 4.0)  # s to a next test
+# Evidence is the log of the odds of speech. Its steps are the log likelihood ratios of Silero's
+# mean score, between talkers and music, dogs or motors, lessened as scans are not independent.
+_SCORES, _EVIDENCE = (0.0, 0.1, 0.3, 0.6, 0.95), (-2.0, -0.8, 0.0, 1.0, 2.0)
+_SPEECH, _NOISE = 2.2, -3.0
+_BETWEEN_TURNS = 3.0  # the most that is kept, since the next sound from there may be no speech
+_LIMITS = (-6.0, 10.0)
+_DOUBT = 0.5  # for each scan while noises are about, since a talker leaks into their beams
+_MASKED_WEIGHT = 0.3  # of a low score, where other voices or a word's mere start may cause it
+_FORGIVEN = 0.03  # of a noise's evidence, in each scan in which it is not heard
+
+# Notes hold their pitch and speech does not. In rooms, the harmonics of successive scans correlate
+# by about 0.75 for tunes and 0.4 for talkers.
+_TONAL, _TONAL_COST = 0.55, 6.0  # the correlation from which each unit costs so much evidence
+_HARMONICS, _RIPPLE = 128, 9  # bins: those up to 4 kHz, and the width of one harmonic's surround
+
+# The log odds that a talker is talking are linear in 1, the log of their own votes, whether the
+# histogram peaks there, the log of their power against its usual one, and Silero's score. The
+# weights minimize the diarization error in 36 simulated scenes, quiet and noisy.
+_TALKING = np.array([1.4, 1.0, 1.8, 0.8, 3.0])
+_USUAL_STEP = 0.05  # by which the usual power follows each audible scan
 
 
-@dataclass(eq=False)
-class _Candidate:
-    point: list[float]
-    heard: float
-    due: float
-    evidence: float
+class Company(Enum):
+    """What else an array hears beside a source."""
+
+    NOTHING = auto()
+    VOICES = auto()  # or sources that may be
+    NOISES = auto()
 
 
-class DirectionalActivity:
-    """Remembers for each source whether it is speech, by a sequential test of short excerpts.
+class Activity:
+    """``recent`` sums its own votes of about 0.4 s, and ``silence`` is in seconds."""
 
-    A detector running on every direction would cost more than all the rest. So each scan tests at
-    most one source: a doubtful one again and again, a certain one now and then.
-    """
-
-    def __init__(self, voter: Voter, detector: SpeechDetector) -> None:
-        self._voter, self._detector = voter, detector
-        self._sources: list[_Candidate] = []
-        self._scans: deque[Array] = deque(maxlen=_EXCERPT)
-        self._clock = 0.0
+    def __init__(self) -> None:
+        self.recent = self.silence = self.odds = 0.0
+        self.proven = self.is_talking = False
+        self._pause = math.inf  # seconds since it was last talking
+        self._lasting = self._evidence = self._level = self._usual = 0.0
+        self._ripple: Array | None = None
+        self._likeness = np.zeros(2)  # a weighted sum of correlations, and its weight
+        self._detector, self._synthesis = SpeechDetector(), InverseStft(FRAME, HOP)
 
     @property
-    def noises(self) -> list[list[float]]:
-        """The points of the sources that are known not to be speech."""
-        return [each.point for each in self._sources if each.evidence < _NOISE]
+    def is_noise(self) -> bool:
+        return self._evidence < _NOISE
 
-    def speech(self, spectra: Array, points: Array, wanted: Array) -> Array:
-        """Which of the ``wanted`` (n,) among a scan's sources at ``points`` (n, rank) are speech.
+    @property
+    def has_talked(self) -> bool:
+        """Whether it is a talker whose turn may still be going on."""
+        return self._evidence > _SPEECH and self._pause < _TURN_OVER
 
-        The others are not tested, but their sound is kept out of the tests.
-        """
-        self._scans.append(spectra)
-        self._clock += PERIOD
-        self._sources = [each for each in self._sources if self._clock - each.heard < _FORGET]
-        present = [self._follow(point) for point in points.tolist()]
-        due = [each for each in compress(present, wanted) if each.due <= self._clock]
-        if due:
-            self._test(min(due, key=lambda source: (source.evidence > _SPEECH, source.due)))
-        return wanted & np.array([each.evidence > _SPEECH for each in present], bool)
+    def succeed(self, talker: "Activity") -> None:
+        """Take this for a talker who has moved: it must still prove itself, but not its speech."""
+        self._evidence, self._level = min(talker._evidence, 2 * _SPEECH), talker._level
+        self._detector, self._usual = copy(talker._detector), talker._usual
 
-    def _follow(self, point: list[float]) -> _Candidate:
-        source = min(self._sources, key=lambda each: math.dist(each.point, point), default=None)
-        if source is None or math.dist(source.point, point) > _SAME_SOURCE * self._voter.spread:
-            source = _Candidate(point, self._clock, self._clock, -_DOUBT if self.noises else 0.0)
-            self._sources.append(source)
-        source.point = [(old + new) / 2 for old, new in zip(source.point, point, strict=True)]
-        source.heard = self._clock
-        return source
+    def update(self, voice: Array, own: float, peaked: bool, company: Company) -> None:
+        """Take a scan of its ``voice`` (frames, bins), and whether the finder ``peaked`` there."""
+        self.recent = _RECENT * self.recent + own
+        self._lasting = _LASTING * self._lasting + own
+        self.proven |= self._lasting > _PROOF
+        self.silence = 0.0 if own > _AUDIBLE or peaked else self.silence + PERIOD
+        if self._pause > _TURN_OVER:
+            self._evidence = min(self._evidence, _BETWEEN_TURNS)
+        if self._evidence < 0 and own < _TELLING:
+            self._evidence *= 1 - _FORGIVEN
+        self.odds = 0.0 if self.silence > _ATTENTION else self._listen(voice, own, peaked, company)
+        speaks = self.proven and self._evidence > _SPEECH and self.odds > 1
+        self.is_talking = speaks and (self._pause < _TURN_OVER or self.recent > _RESUMING)
+        self._pause = 0.0 if self.is_talking else self._pause + PERIOD
 
-    def _test(self, source: _Candidate) -> None:
-        score = self._detector.score(self._excerpt(source), _CLEAREST)
-        evidence = source.evidence + float(np.interp(score, _SCORES, _EVIDENCE))
-        evidence -= _DOUBT_PER_TEST if self.noises else 0.0
-        source.evidence = min(max(evidence, _LIMITS[0]), _LIMITS[1])
-        source.due = self._clock + float(np.interp(source.evidence, _CERTAINTIES, _WAITS))
+    def _listen(self, voice: Array, own: float, peaked: bool, company: Company) -> float:
+        """Gather evidence of speech; return the odds that a talker here is talking."""
+        masked = company is Company.VOICES
+        warming_up = not self.odds
+        score = self._score(voice, _MASKED_LEVEL if masked else _LEVEL)
+        weight = min(own / _TELLING + _AUDIBLE * peaked, 1)
+        step = float(np.interp(score, _SCORES, _EVIDENCE)) - _DOUBT * (company is Company.NOISES)
+        step -= _TONAL_COST * max(self._steadiness(voice, weight) - _TONAL, 0)
+        weight *= _MASKED_WEIGHT if (masked or warming_up) and step < 0 else 1
+        self._evidence = min(max(self._evidence + weight * step, _LIMITS[0]), _LIMITS[1])
 
-    def _excerpt(self, source: _Candidate) -> Array:
-        """The source's beam, less the bins in which another source's beam is stronger.
+        power = float(np.vdot(voice, voice).real) + 1e-20
+        if own > _AUDIBLE:
+            self._usual += (_USUAL_STEP if self._usual else 1) * (power - self._usual)
+        loudness = math.log(power / max(self._usual, power))
+        return math.exp(_TALKING @ (1, math.log(own + 0.1), peaked, loudness, score))
 
-        It is scaled to unit power, at which Silero tells short excerpts best.
-        """
-        rivals = [
-            each.point
-            for each in self._sources
-            if math.dist(each.point, source.point) > _SAME_SOURCE * self._voter.spread
-        ]
-        responses = self._voter.responses(np.array([source.point, *rivals]))
-        beams = responses.conj().swapaxes(1, 2) @ np.hstack(self._scans).swapaxes(1, 2)
-        amplitudes = np.abs(beams)
-        frames = np.zeros((beams.shape[2], FRAME // 2 + 1), np.complex64)
-        frames[:, BAND] = (beams[:, 0] * (amplitudes[:, 0] >= amplitudes.max(axis=1))).T * _TILT
-        samples = InverseStft(FRAME, HOP).process(frames)
-        return samples / (samples.std() + 1e-12)
+    def _steadiness(self, voice: Array, weight: float) -> float:
+        """How alike its harmonics have lately been from one scan to the next, from 0 to 1."""
+        spectrum = np.log(np.abs(voice[:, :_HARMONICS]).mean(axis=0) + 1e-12)
+        ripple = spectrum - uniform_filter1d(spectrum, _RIPPLE)
+        ripple /= np.linalg.norm(ripple) + 1e-9
+        if self._ripple is not None:
+            self._likeness = _LASTING * self._likeness + weight * np.array(
+                [ripple @ self._ripple, 1]
+            )
+        self._ripple = ripple
+        return float(self._likeness[0] / (self._likeness[1] + 1e-9))
+
+    def _score(self, voice: Array, level: float) -> float:
+        frames = np.zeros((len(voice), FRAME // 2 + 1), np.complex64)
+        frames[:, BAND] = voice * _TILT
+        samples = self._synthesis.process(frames)
+        self._level = max(float(samples.std()), _LEVEL_KEPT * self._level, 1e-12)
+        return float(self._detector.process(samples * (level / self._level)).mean())

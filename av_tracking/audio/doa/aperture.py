@@ -37,6 +37,18 @@ class Aperture:
         largest = axes[np.arange(3), np.abs(axes).argmax(axis=1)]
         return cls(centre, axes * np.sign(largest)[:, None], rank)
 
+    @classmethod
+    def on_head(cls, microphones: Array) -> Aperture:
+        """Seen from the head's centre, whose shadow tells a ring's upper side from its lower."""
+        shape = cls.of(np.vstack([microphones, -microphones]))
+        if shape.rank > 1:
+            return shape
+        # Two ears: of the directions that they cannot tell apart, take the one most nearly ahead.
+        line = shape.axes[0]
+        ahead = np.eye(3)[0 if abs(line[0]) < 0.9 else 1]
+        ahead = (ahead - line * (line @ ahead)) / np.sqrt(1 - (line @ ahead) ** 2)
+        return cls(shape.centre, np.array([line, ahead, np.cross(line, ahead)]), 1)
+
     @property
     def kind(self) -> Kind:
         return Kind.CONE if self.rank == 1 else Kind.DIRECTION

@@ -1,4 +1,4 @@
-"""Directions of simultaneous talkers from one compact array."""
+"""Directions of simultaneous talkers from one array."""
 
 from __future__ import annotations
 
@@ -8,30 +8,37 @@ from contextlib import suppress
 import numpy as np
 from scipy.spatial.distance import pdist
 
-from av_tracking.audio.activity import SpeechDetector
 from av_tracking.audio.base import Localizer
-from av_tracking.audio.doa.activity import DirectionalActivity
-from av_tracking.audio.doa.aperture import squared_norms
+from av_tracking.audio.doa.aperture import Aperture
+from av_tracking.audio.doa.attribution import Sound
+from av_tracking.audio.doa.finder import Finder, VoteFinder
 from av_tracking.audio.doa.intensity import IntensityVoter
-from av_tracking.audio.doa.peaks import PeakFinder, Peaks
+from av_tracking.audio.doa.matched import HEAD_SPREADS, MatchedFieldVoter
+from av_tracking.audio.doa.noise import NoiseCovariance
+from av_tracking.audio.doa.peaks import Peaks
 from av_tracking.audio.doa.salience import Salience
 from av_tracking.audio.doa.sectors import excluded
+from av_tracking.audio.doa.sources import SourceMemory
+from av_tracking.audio.doa.sparse import SparseFinder, is_sparse
 from av_tracking.audio.doa.srp import SrpVoter
-from av_tracking.audio.doa.votes import BAND, FRAME, HOP, PERIOD, SCAN_SAMPLES, Voter
-from av_tracking.audio.frontend import RATE, Signal
+from av_tracking.audio.doa.votes import BAND, FRAME, FREQUENCIES, HOP, PERIOD, SCAN_SAMPLES, Voter
+from av_tracking.audio.frontend import LOUDEST, RATE, Signal
 from av_tracking.audio.monitor import MicrophoneMonitor
+from av_tracking.audio.response import ArrayResponse, response_of
 from av_tracking.audio.settings import AudioLocalizerSettings
 from av_tracking.audio.stft import Stft, root_hann
 from av_tracking.model.errors import InputError
 from av_tracking.model.geometry import Array, Pose
 from av_tracking.model.health import Health
 from av_tracking.model.rig import MicrophoneArray, Rig
-from av_tracking.model.scans import Modality, Scan
+from av_tracking.model.scans import Modality, NoiseScan, Scan
 from av_tracking.model.transforms import Mount
 
-_DETECTION_PROBABILITY = 0.75  # in one scan, of someone in the middle of an utterance
+_DETECTION_PROBABILITY = 0.85  # in one scan, of someone in the middle of an utterance
+_MASKED_PROBABILITY = 0.7  # the same while someone else is heard
 _CLUTTER_RATE = 0.03
-_NARROWEST, _WIDEST = 0.005, 3.0  # m between the farthest microphones of a compact array
+_NOISE_SCANS = 4  # of which one tells where the noises are
+_NARROWEST, _WIDEST = 0.005, 3.0  # m between the farthest microphones of one array
 
 
 class DirectionLocalizer(Localizer):
@@ -49,13 +56,15 @@ class DirectionLocalizer(Localizer):
         super().__init__(rig, arrays, settings, health)
         (self._array,) = arrays
         self._monitor = MicrophoneMonitor(self._array, health)
-        self._detector = SpeechDetector()
+        self._scans = 0
+        if self._array.responses:
+            response_of(self._array, FREQUENCIES)  # a bad file is named at once
         self._estimator: _DoaEstimator | None = None
         with suppress(InputError):  # it is raised again by audio; ready bearings need no estimator
             self._estimator = self._new_estimator()
         self._restart()
 
-    def process(self, sensor: str, signal: Signal) -> list[Scan]:
+    def process(self, sensor: str, signal: Signal) -> list[Scan | NoiseScan]:
         if signal.fresh:
             self._restart()
         start = signal.time - len(self._pending) / RATE
@@ -66,8 +75,7 @@ class DirectionLocalizer(Localizer):
         return [
             scan
             for end in ends
-            if (scan := self._scan(stream[end - SCAN_SAMPLES : end], start + end / RATE, mount))
-            is not None
+            for scan in self._scan(stream[end - SCAN_SAMPLES : end], start + end / RATE, mount)
         ]
 
     def _restart(self) -> None:
@@ -76,69 +84,93 @@ class DirectionLocalizer(Localizer):
         self._pending = np.empty((0, channels), np.float32)
 
     def _new_estimator(self) -> _DoaEstimator:
-        voter = _voter(self._array, self._monitor.alive, self.settings.method)
-        return _DoaEstimator(voter, (self._array.pose or Pose()).rotation[2], self._detector)
+        return _DoaEstimator(self._array, self._monitor.alive, self.settings.method)
 
-    def _scan(self, samples: Array, time: float, mount: Mount) -> Scan | None:
-        """None if too few microphones work, so that the array counts as absent, not as quiet."""
-        frames = self._stft.process(samples)
+    def _scan(self, samples: Array, time: float, mount: Mount) -> list[Scan | NoiseScan]:
+        """Nothing if too few microphones work, so that the array counts as absent, not as quiet."""
+        frames = self._stft.process(samples.clip(-LOUDEST, LOUDEST))
         if self._monitor.update(frames, PERIOD):
             self._estimator = None
         channels = self._monitor.alive.nonzero()[0]
         if len(channels) < 2:
-            return None
+            return []
         self._estimator = self._estimator or self._new_estimator()
         spectra = frames.swapaxes(0, 1)[BAND].take(channels, axis=2)
-        peaks, aperture = self._estimator.estimate(spectra, self.settings), self._estimator.aperture
-        return Scan(
-            self._array.name,
-            time,
-            Mount(mount.frame, Pose(mount.pose.rotation, mount.pose.to_parent(aperture.centre))),
-            Modality.AUDIO,
-            aperture.kind,
-            *aperture.measurements(peaks.points, peaks.errors),
-            _DETECTION_PROBABILITY,
-            _CLUTTER_RATE,
-            confidences=peaks.confidences,
-            axis=aperture.axis,
-            duration=PERIOD,
-        )
+        talkers, noises = self._estimator.estimate(spectra, self.settings)
+        finder = self._estimator.finder
+        centre = mount.pose.to_parent(finder.aperture.centre)
+
+        def scan_of(peaks: Peaks) -> Scan:
+            return Scan(
+                self._array.name,
+                time,
+                Mount(mount.frame, Pose(mount.pose.rotation, centre)),
+                Modality.AUDIO,
+                finder.aperture.kind,
+                *finder.measurements(peaks),
+                _MASKED_PROBABILITY if len(peaks.points) else _DETECTION_PROBABILITY,
+                _CLUTTER_RATE,
+                confidences=peaks.confidences,
+                axis=finder.aperture.axis,
+                duration=PERIOD,
+            )
+
+        self._scans += 1
+        if self._scans % _NOISE_SCANS or not self.settings.speech_only:
+            return [scan_of(talkers)]
+        noises += finder.near(finder.steady_noise())
+        return [NoiseScan(scan_of(noises))] * bool(len(noises.points)) + [scan_of(talkers)]
 
 
 class _DoaEstimator:
-    """Salient bins vote, votes gather into peaks, and peaks are tested for speech."""
+    """Noise is whitened, salient bins propose sources, and each source is tested for speech."""
 
-    def __init__(self, voter: Voter, up: Array, detector: SpeechDetector) -> None:
-        self.aperture, self._voter = voter.aperture, voter
-        self._salience = Salience(voter.fragility)
-        self._finder = PeakFinder(voter, up)
-        self._activity = DirectionalActivity(voter, detector)
+    def __init__(self, array: MicrophoneArray, alive: Array, method: str) -> None:
+        _check(array, alive, method)
+        response = response_of(array, FREQUENCIES, alive)
+        self._noise = NoiseCovariance(response.diffuse())
+        self.finder: Finder
+        if method == "auto" and response.in_phase_only and is_sparse(response.microphones):
+            self.finder = SparseFinder(response)
+        else:
+            up = (array.pose or Pose()).rotation[2]
+            self.finder = VoteFinder(_voter(array, response), response, self._noise, up)
+        self._salience = Salience(self.finder.fragility)
+        self._sources = SourceMemory(self.finder)
 
-    def estimate(self, spectra: Array, settings: AudioLocalizerSettings) -> Peaks:
-        """The sources to report in one scan's spectra (bins, frames, channels)."""
-        power = squared_norms(spectra[: len(self._voter.fragility)].view(np.float32))
+    def estimate(self, spectra: Array, settings: AudioLocalizerSettings) -> tuple[Peaks, Peaks]:
+        """The sources to report in a scan's spectra (bins, frames, channels), and the noises."""
         any_sound = not settings.speech_only
-        votes = self._voter.vote(spectra, self._salience.weigh(power, steady_sounds=any_sound))
-        peaks = self._finder.find(
-            *votes, [] if any_sound else self._activity.noises, strict=any_sound
-        )
-        wanted = ~excluded(self.aperture, peaks.directions, settings.excluded_sectors)
-        if settings.speech_only:
-            wanted = self._activity.speech(spectra, peaks.points, wanted)
-        return peaks[wanted.nonzero()[0][: settings.max_sources]]
+        if not any_sound:
+            self._noise.update(spectra)
+        precision = self._noise.in_quiet if any_sound else self._noise.precision
+        whitened = spectra @ precision.swapaxes(1, 2)
+        power = np.einsum("ftm,ftm->ft", whitened.view(np.float32), spectra.view(np.float32))
+        salience = self._salience.weigh(power, steady_sounds=any_sound)
+        sound = Sound(spectra, precision, whitened, power, salience)
+        peaks = self.finder.find(sound, [] if any_sound else self._sources.noises, any_sound)
+        peaks, noises = (peaks, peaks[:0]) if any_sound else self._sources.update(sound, peaks)
+        wanted = ~excluded(self.finder.aperture, peaks.directions, settings.excluded_sectors)
+        return peaks[wanted.nonzero()[0][: settings.max_sources]], noises
 
 
-def _voter(array: MicrophoneArray, alive: Array, method: str) -> Voter:
+def _check(array: MicrophoneArray, alive: Array, method: str) -> None:
     if method == ("srp" if array.ambisonics else "intensity"):
         kind = "ambisonic channels" if array.ambisonics else "spaced microphones"
         raise InputError(f"{array}: method {method} does not work on {kind}; use method auto")
-    if array.ambisonics:
-        return IntensityVoter(array.ambisonics)
     width = pdist(array.microphones[alive]).max(initial=0)
-    if not _NARROWEST <= width <= _WIDEST:
+    if not (array.ambisonics or _NARROWEST <= width <= _WIDEST):
         raise InputError(
             f"{array}: its microphones span {width:.3g} m, and directions need {_NARROWEST} to "
             f"{_WIDEST:g} m; give their positions in metres"
             + (", or use method near_field" if width > _WIDEST else "")
         )
-    return SrpVoter(array.microphones[alive])
+
+
+def _voter(array: MicrophoneArray, response: ArrayResponse) -> Voter:
+    if array.ambisonics:
+        return IntensityVoter(array.ambisonics)
+    if response.in_phase_only:
+        return SrpVoter(response.microphones)
+    aperture = Aperture.on_head(response.microphones)
+    return MatchedFieldVoter(response, aperture, HEAD_SPREADS[aperture.rank])

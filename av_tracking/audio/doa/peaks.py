@@ -30,6 +30,7 @@ _VERTICAL = {1: 3.5, 2: 5.5, 3: 2.7}  # by rank: times those errors, where floor
 _VOTE = {1: 0.6, 2: 1.5, 3: 2.2}  # by rank: on a line, chance alone brings many votes together
 _FAINT = 0.1  # in this scan, below which a source is silent
 _SCATTERED = 0.04  # of this scan's highest peak, whose reflections scatter that much anywhere
+_ANCHOR = 1.0  # that a known source's last place counts for
 _LEADING = 0.3  # in this scan, below which the highest peak does not yet lead
 _MAX_LEAD = 4.0  # so that an emptied seat is soon forgotten
 _LOUD = 30.0  # recent votes of the highest peak, whose reflections then halve all odds
@@ -46,8 +47,16 @@ class Peaks:
     errors: Array
     confidences: Array
 
-    def __getitem__(self, index: Array) -> Peaks:
+    def __getitem__(self, index: Array | slice | int) -> Peaks:
         return Peaks(*(values[index] for values in vars(self).values()))
+
+    def __setitem__(self, index: int, other: Peaks) -> None:
+        for mine, theirs in zip(vars(self).values(), vars(other).values(), strict=True):
+            mine[index] = theirs
+
+    def __add__(self, other: Peaks) -> Peaks:
+        pairs = zip(vars(self).values(), vars(other).values(), strict=True)
+        return Peaks(*map(np.concatenate, pairs))
 
 
 class PeakFinder:
@@ -68,25 +77,45 @@ class PeakFinder:
             (3, len(self._histogram.cells)), np.float32
         )
 
-    def find(self, points: Array, weights: Array, noises: list[list[float]], strict: bool) -> Peaks:
+        none = np.empty((0, self._aperture.rank))
+        self._votes = none, none, np.empty(0)  # of the latest scan: points, places and weights
+
+    def find(self, points: Array, weights: Array, noises: list[Array], strict: bool) -> Peaks:
         """Take a scan's votes: points (n, rank) and weights (n,).
 
         Known ``noises`` are still found, but hardly keep the others from leading. Be ``strict``
         where every bin votes, and no test for speech will catch the peaks that chance makes.
         """
         votes, weights = self._histogram.places(points), _VOTE[self._aperture.rank] * weights
+        self._votes = points, votes, weights
         excess = self._histogram.excess(votes, weights, _CHANCE if strict else 0)
         summits, odds = self._sources(excess, self._standing(noises))
-        distances = cdist(summits, votes, "sqeuclidean")
+        peaks = self._around(summits, odds / (1 + odds))
+        return peaks[self._distinct(self.places(peaks.points), peaks.directions)]
+
+    def near(self, points: Array) -> Peaks:
+        """Where the latest scan's votes put sources that were at ``points`` (n, rank)."""
+        return self._around(self.places(points), np.ones(len(points)), anchors=points)
+
+    def places(self, points: Array) -> Array:
+        """Points (n, rank) in units of the votes' spread, in which distances are compared."""
+        return self._histogram.places(points)
+
+    def _around(self, places: Array, confidences: Array, anchors: Array | None = None) -> Peaks:
+        """The mean of the votes under a kernel at each place. Without votes it is the anchor."""
+        points, votes, weights = self._votes
+        distances = cdist(places, votes, "sqeuclidean")
         shares = np.exp(distances / -2) * weights
         mass = shares.sum(axis=1) + 1e-12
-        found = self._aperture.confine(shares @ points / mass[:, None])
+        sums, totals = shares @ points, mass[:, None]
+        if anchors is not None:
+            sums, totals = sums + _ANCHOR * anchors, totals + _ANCHOR
+        found = self._aperture.confine(sums / totals)
         directions = self._aperture.directions(found)
         errors = self._errors(directions, mass, np.einsum("pv,pv->p", shares, distances))
-        peaks = Peaks(found, directions, errors, odds / (1 + odds))
-        return peaks[self._distinct(shares @ votes / mass[:, None], directions)]
+        return Peaks(found, directions, errors, confidences)
 
-    def _standing(self, noises: list[list[float]]) -> Array | float:
+    def _standing(self, noises: list[Array]) -> Array | float:
         """How much each cell counts in the contest for the highest peak."""
         if not noises:
             return 1.0

@@ -4,23 +4,23 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import fft
 from scipy.spatial.distance import cdist, pdist
 from scipy.spatial.transform import Rotation
 
 from av_tracking.audio.activity import SpeechDetector
+from av_tracking.audio.doa.srp import phase_transform
 from av_tracking.audio.doctor.findings import Finding, note, rig_line
 from av_tracking.audio.frontend import RATE
 from av_tracking.audio.joint.onsets import HOP, STEP, OnsetWindow
 from av_tracking.audio.joint.search import FRAME
-from av_tracking.model.geometry import SPEED_OF_SOUND, Array, Pose, unit_vectors, wrap
+from av_tracking.audio.response import FAR, response_of
+from av_tracking.model.geometry import Array, Pose, unit_vectors, wrap
 from av_tracking.model.health import Health
 from av_tracking.model.rig import MicrophoneArray
 
 _TOLERANCE = np.radians(15)  # of a bearing that someone has judged by eye
 _AZIMUTHS = np.radians(np.arange(-180, 180))
-_DIRECTIONS = unit_vectors(_AZIMUTHS[:, None], np.radians(np.arange(-50, 51, 10)))
-_OVERSAMPLING = 32  # of the correlations: 0.7 mm, or a degree on the smallest arrays
+_ELEVATIONS = np.radians(np.arange(-50, 51, 10))
 _MAX_PAIRS = 64
 _TALKER = 0.05  # least fit of a talker, in steered power where 1 is no reverberation and no noise
 _AS_GOOD = 0.85  # of the best order's steered power, from which another explains the sound too
@@ -55,9 +55,8 @@ class _Order:
 
 def check_order(array: MicrophoneArray, takes: Sequence[Array], bearings: Array) -> list[Finding]:
     """``takes`` are the array's signals of a talker at each of ``bearings`` (rad, rig's axes)."""
-    microphones = array.microphones @ (array.pose or Pose()).rotation.T
     covariances = np.array([_covariance(array, take) for take in takes])
-    orders = _try_orders(covariances, microphones, _candidates(array.microphones))
+    orders = _try_orders(covariances, array, _candidates(array.microphones))
     best = max(order.fit for order in orders)
     if best < _TALKER:
         text = "no one direction stands out; record a single talker, 1 to 2 m away, in quiet"
@@ -157,18 +156,26 @@ def _covariance(array: MicrophoneArray, samples: Array) -> Array:
 
 
 def _try_orders(
-    covariances: Array, microphones: Array, candidates: dict[tuple[int, ...], str]
+    covariances: Array, array: MicrophoneArray, candidates: dict[tuple[int, ...], str]
 ) -> list[_Order]:
     """SRP-PHAT over azimuth, at the best elevation, with the channels in each order."""
-    pairs = np.random.default_rng(0).permutation(np.transpose(np.triu_indices(len(microphones), 1)))
+    count = len(array.microphones)
+    pairs = np.random.default_rng(0).permutation(np.transpose(np.triu_indices(count, 1)))
     first, second = pairs[:_MAX_PAIRS].T
-    size = FRAME * _OVERSAMPLING
-    delays = _DIRECTIONS @ (microphones[second] - microphones[first]).T / SPEED_OF_SOUND
-    lags = np.rint(delays * RATE * _OVERSAMPLING).astype(int) % size
-    orders = []
-    for sources, kind in candidates.items():
-        cross_spectra = covariances[..., np.take(sources, first), np.take(sources, second)]
-        correlations = fft.irfft(cross_spectra, size, axis=1) * size / 2
-        powers = correlations[:, lags, np.arange(len(first))].mean(axis=-1)
-        orders.append(_Order(kind, sources, powers.max(axis=-1)))
-    return orders
+    heard = np.array(
+        [covariances[..., np.take(order, first), np.take(order, second)] for order in candidates]
+    )
+    heard = heard.swapaxes(2, 3).reshape(len(candidates), len(covariances), -1).astype(np.complex64)
+    response = response_of(array, np.fft.rfftfreq(FRAME, 1 / RATE))
+    maps = np.full((*heard.shape[:2], len(_AZIMUTHS)), -np.inf)
+    for elevation in _ELEVATIONS:
+        directions = unit_vectors(_AZIMUTHS, np.full(len(_AZIMUTHS), elevation))
+        phases = phase_transform(
+            response.steering(FAR * directions @ (array.pose or Pose()).rotation)
+        )
+        expected = (phases[:, first].conj() * phases[:, second]).reshape(len(_AZIMUTHS), -1)
+        maps = np.maximum(maps, (heard @ expected.T).real / len(first))
+    return [
+        _Order(kind, sources, each)
+        for (sources, kind), each in zip(candidates.items(), maps, strict=True)
+    ]

@@ -9,6 +9,8 @@ from scipy.spatial.distance import cdist
 from av_tracking.model.geometry import Array, Bounds
 
 LONGEST_PAIR = 1.2  # m; microphones farther apart share too little of a reverberant sound
+REACH = np.array([3.0, 3.0, 1.2])  # m around the microphones, searched if there are no bounds
+_MAX_PAIRS = 128
 _FLAT = 0.005  # m, of spread about a plane, below which microphones cannot tell its two sides
 
 
@@ -68,3 +70,10 @@ class Layout:
         normal = axes[:, 0] if variances[1] > _FLAT**2 else np.cross(axes[:, 2], [0, 0, 1])
         preference = normal @ [0.5, 0.25, 1.0]  # up, else forward, else left
         return normal * np.sign(preference) / (np.linalg.norm(normal) + 1e-12)
+
+
+def at_most_pairs(pairs: Array) -> Array:
+    """The index ``pairs`` (p, 2), or as many of them as can be afforded, drawn at random."""
+    if len(pairs) > _MAX_PAIRS:
+        return np.random.default_rng(0).choice(pairs, _MAX_PAIRS, replace=False)
+    return pairs

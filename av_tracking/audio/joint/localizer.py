@@ -11,7 +11,7 @@ from av_tracking.audio.base import Localizer
 from av_tracking.audio.doa.sectors import within
 from av_tracking.audio.frontend import RATE, Signal
 from av_tracking.audio.joint.cancellation import Peak
-from av_tracking.audio.joint.layout import LONGEST_PAIR, Layout
+from av_tracking.audio.joint.layout import LONGEST_PAIR, REACH, Layout
 from av_tracking.audio.joint.onsets import FRAMES, HOP, STEP, OnsetWindow
 from av_tracking.audio.joint.posterior import PositionEstimate, distinct_sources
 from av_tracking.audio.joint.search import RegionSearch
@@ -25,7 +25,6 @@ from av_tracking.model.rig import MicrophoneArray, Rig
 from av_tracking.model.scans import FieldOfView, Kind, Modality, Scan
 from av_tracking.model.transforms import Mount
 
-_REACH = np.array([3.0, 3.0, 1.2])  # m around the microphones, searched if there are no bounds
 _REFLECTION = 0.25  # of the strongest source's power, which its image in a wall stays below
 _DETECTION_PROBABILITY = 0.7
 _CLUTTER_RATE = 0.1
@@ -106,7 +105,7 @@ class JointLocalizer(Localizer):
         if self.rig.bounds is not None and self._mount.frame == self.rig.frame:
             return self.rig.bounds
         low, high = self._microphones.min(axis=0), self._microphones.max(axis=0)
-        return Bounds(low - _REACH, high + _REACH)
+        return Bounds(low - REACH, high + REACH)
 
     def _locate(self, time: float) -> list[PositionEstimate]:
         search = self._current_search()

@@ -3,12 +3,11 @@
 import numpy as np
 
 from av_tracking.audio.joint.cancellation import Peak, cancel_successively
-from av_tracking.audio.joint.layout import LONGEST_PAIR
+from av_tracking.audio.joint.layout import LONGEST_PAIR, at_most_pairs
 from av_tracking.audio.joint.localizer import JointLocalizer
 from av_tracking.audio.joint.search import RegionSearch
 from av_tracking.model.geometry import Array
 
-_MAX_PAIRS = 128
 _THRESHOLD = 5.5  # deviations; the highest peak in reflections and noise is about 4
 
 
@@ -20,10 +19,7 @@ class NearFieldLocalizer(JointLocalizer):
     """
 
     def choose_pairs(self, distances: Array, owners: Array) -> Array:
-        pairs = np.argwhere(np.triu(distances <= LONGEST_PAIR, 1))
-        if len(pairs) > _MAX_PAIRS:
-            return np.random.default_rng(0).choice(pairs, _MAX_PAIRS, replace=False)
-        return pairs
+        return at_most_pairs(np.argwhere(np.triu(distances <= LONGEST_PAIR, 1)))
 
     def find(self, phasors: Array, onsets: Array, search: RegionSearch) -> list[Peak]:
         first, second = search.layout.pairs.T
