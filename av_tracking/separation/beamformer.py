@@ -5,34 +5,36 @@ from copy import copy
 
 import numpy as np
 
-from av_tracking.audio.frontend import RATE, Frontend
+from av_tracking.audio.frontend import LOUDEST, RATE, Frontend
 from av_tracking.audio.monitor import MicrophoneMonitor
+from av_tracking.audio.response import response_of
 from av_tracking.audio.stft import Stft
 from av_tracking.model.geometry import Array, Pose
 from av_tracking.model.readings import AudioBlock
 from av_tracking.model.rig import MicrophoneArray, Rig
 from av_tracking.model.stage import Stage
-from av_tracking.model.tracks import IMAGE_FRAME, TrackSet, Voice
+from av_tracking.model.tracks import IMAGE_FRAME, TrackSet, Utterance, Voice
 from av_tracking.model.transforms import MissingTransformError, TransformBuffer
 from av_tracking.separation.dereverberation import Dereverberator
 from av_tracking.separation.gsc import Gsc
 from av_tracking.separation.mvdr import Mvdr
-from av_tracking.separation.separator import Separator
+from av_tracking.separation.separator import Past, Separator
 from av_tracking.separation.settings import BeamformerSettings
-from av_tracking.separation.steering import FRAME, HOP, AmbisonicResponse, Response, Target
+from av_tracking.separation.steering import FRAME, FREQUENCIES, HOP, Target
 from av_tracking.separation.streams import OVERLAP, Streams
 from av_tracking.separation.timeline import BLOCK, Block, Timeline
+from av_tracking.separation.turns import TurnCutter
 
 _MAX_MICROPHONES = 16  # the cost grows with their cube
-_LOUDEST = 1e5  # times full scale; one corrupt sample must not overflow what has been learnt
 _MIDDLE = (BLOCK - OVERLAP) / 2 / RATE  # seconds from a block's start to the middle of its frames
 _OWN_LATENCY = (BLOCK + OVERLAP) / RATE  # seconds that a block's first sample is held in any case
 
 
-class Beamformer(Stage[BeamformerSettings, AudioBlock | TrackSet, Voice]):
+class Beamformer(Stage[BeamformerSettings, AudioBlock | TrackSet, Voice | Utterance]):
     """One 16 kHz :class:`Voice` for each track and an :class:`ActiveVoice`, in 128 ms pieces.
 
     A voice is its talker as the first working microphone hears them, on that microphone's timeline.
+    Each finished turn is separated once more, and given whole as an :class:`Utterance`.
     """
 
     _separator: Separator
@@ -57,10 +59,11 @@ class Beamformer(Stage[BeamformerSettings, AudioBlock | TrackSet, Voice]):
             maxlen=round(settings.look_back * RATE / BLOCK)
         )
         self._streams: Streams | None = None
+        self._turns = TurnCutter(self._separate_again)
         self._choose_microphones()
 
-    def process(self, item: AudioBlock | TrackSet) -> list[Voice]:
-        voices = []
+    def process(self, item: AudioBlock | TrackSet) -> list[Voice | Utterance]:
+        voices: list[Voice | Utterance] = []
         if isinstance(item, TrackSet):
             self._timeline.add_tracks(item)
         else:
@@ -72,12 +75,12 @@ class Beamformer(Stage[BeamformerSettings, AudioBlock | TrackSet, Voice]):
             self._timeline.add_audio(signal)
         return voices + self._release(wait=self.settings.latency - _OWN_LATENCY)
 
-    def flush(self) -> list[Voice]:
+    def flush(self) -> list[Voice | Utterance]:
         if self._streams is not None:
             self._timeline.add_audio(self._frontend.flush())
         return self._finish()
 
-    def _finish(self) -> list[Voice]:
+    def _finish(self) -> list[Voice | Utterance]:
         """Give out everything up to the end of the audio, and close the streams."""
         if self._streams is None:
             return []
@@ -86,18 +89,25 @@ class Beamformer(Stage[BeamformerSettings, AudioBlock | TrackSet, Voice]):
         voices = self._release(wait=-np.inf)
         self._streams = None
         self._past.clear()
-        return voices
+        return voices + self._turns.flush()
 
-    def _release(self, wait: float) -> list[Voice]:
+    def _release(self, wait: float) -> list[Voice | Utterance]:
         voices = []
         for block, tracks in self._timeline.due(wait):
-            voices += self._separate(block, self._talkers(tracks, block.time + _MIDDLE))
+            voices += self._separate(block, tracks)
         return voices
 
-    def _separate(self, block: Block, talkers: list[Target]) -> list[Voice]:
+    def _separate(self, block: Block, tracks: TrackSet | None) -> list[Voice | Utterance]:
         assert self._streams is not None
-        streams, spectra = self._streams, self._spectra(block)
-        voices = streams.retire(talkers, block.time)
+        streams, talkers = self._streams, self._talkers(tracks, block.time + _MIDDLE)
+        voices: list[Voice | Utterance] = [*streams.retire(talkers, block.time)]
+        spectra = self._stft.process(block.samples.clip(-LOUDEST, LOUDEST))
+        if self._monitor.update(spectra, BLOCK / RATE):
+            voices += self._turns.flush()
+            self._choose_microphones()
+        spectra = spectra.swapaxes(1, 2).take(self._channels, axis=1)
+        if self._dereverberator:
+            spectra = self._dereverberator.process(spectra)
         newborn = [talker for talker in talkers if talker.label not in streams]
         if newborn and self._past:
             for talker, voice in zip(newborn, self._look_back(newborn), strict=True):
@@ -105,15 +115,12 @@ class Beamformer(Stage[BeamformerSettings, AudioBlock | TrackSet, Voice]):
         separated = self._advance(spectra, talkers)
         for talker, voice in zip(talkers, separated, strict=True):
             voices += streams.extend(talker.label, voice, block.end)
-        return voices + streams.follow(talkers, separated, spectra[:, 0], block.end)
+        voices += streams.follow(talkers, separated, spectra[:, 0], block.end)
+        places = {track.label: track.position for track in tracks.tracks} if tracks else {}
+        return voices + self._turns.add(block.time, spectra, talkers, separated, places)
 
-    def _spectra(self, block: Block) -> Array:
-        """The block's frames (frames, channels, bins) on the microphones in use."""
-        spectra = self._stft.process(block.samples.clip(-_LOUDEST, _LOUDEST))
-        if self._monitor.update(spectra, BLOCK / RATE):
-            self._choose_microphones()
-        spectra = spectra.swapaxes(1, 2).take(self._channels, axis=1)
-        return self._dereverberator.process(spectra) if self._dereverberator else spectra
+    def _separate_again(self, past: Past, label: int) -> Array:
+        return self._separator.separate_again(past, label, self.settings)
 
     def _advance(self, spectra: Array, talkers: list[Target]) -> Array:
         self._past.append((copy(self._separator), spectra, talkers))
@@ -162,11 +169,7 @@ class Beamformer(Stage[BeamformerSettings, AudioBlock | TrackSet, Voice]):
         if len(channels) > _MAX_MICROPHONES:
             self.health.warn(f"{array}: voices are made from {_MAX_MICROPHONES} of its microphones")
             channels = channels[np.linspace(0, len(channels) - 1, _MAX_MICROPHONES, dtype=int)]
-        response = (
-            AmbisonicResponse(array.ambisonics, channels)
-            if array.ambisonics
-            else Response(array.microphones[channels])
-        )
+        response = response_of(array, FREQUENCIES, channels)
         self._channels = channels
         self._separator = Gsc(response) if settings.method == "gsc" else Mvdr(response)
         dry = settings.dereverberate and settings.method == "mvdr"

@@ -5,11 +5,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from av_tracking.audio.frontend import RATE
+from av_tracking.audio.response import ArrayResponse
 from av_tracking.model.geometry import Array
 from av_tracking.separation.algebra import TINY, identity, inner, outer, power, solve
 from av_tracking.separation.separator import Separator
 from av_tracking.separation.settings import BeamformerSettings
-from av_tracking.separation.steering import BINS, HOP, Response, Target
+from av_tracking.separation.steering import BINS, HOP, Target, steering_vectors
 
 _NULL_LOADING = 0.05  # for each channel; nulls give way before they amplify the room
 _RLS_LOADING = 0.03  # of the channels' power; limits how much of a mis-steered talker is cancelled
@@ -27,7 +28,7 @@ class Gsc(Separator):
       observations, so that its state is bounded at any level and through any silence.
     """
 
-    def __init__(self, response: Response) -> None:
+    def __init__(self, response: ArrayResponse) -> None:
         self._response = response
         self._cancellers: dict[int, tuple[Array, Array]] = {}
         self._loaded_channel = 0
@@ -39,7 +40,7 @@ class Gsc(Separator):
         if not talkers:
             self._cancellers = {}
             return np.empty((0, frames, BINS), np.complex64)
-        steering = np.array([self._response.steering(talker.position) for talker in talkers])
+        steering = steering_vectors(self._response, talkers)
         scales = np.sqrt(power(spectra).mean(axis=1) + TINY)
         spectra = spectra / scales[:, None]
         fixed = inner(_null_steering(steering)[:, None], spectra)

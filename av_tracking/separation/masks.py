@@ -3,9 +3,10 @@
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
+from av_tracking.audio.response import ArrayResponse
 from av_tracking.model.geometry import Array
 from av_tracking.separation.algebra import TINY, identity, inner, power
-from av_tracking.separation.steering import SPEECH_BAND, Response
+from av_tracking.separation.steering import SPEECH_BAND
 
 _SENSOR_NOISE = 0.002  # against the diffuse field; also covers what differs between microphones
 _DIFFUSE = 0.3  # diffuse against direct power in a point that a talker dominates
@@ -21,13 +22,15 @@ class MaskEstimator:
 
     The density of a point y is 1 / (|B| (y^H B^-1 y)^M). For the background B is the diffuse
     coherence G, and for a talker d d^H + e G with the track's steering vector d, so that the matrix
-    inversion lemma leaves one inner product for each. Shapes are not learnt from the signal: on
-    walkers they drift to the wrong source.
+    inversion lemma leaves one inner product for each. Shapes are not learnt from the signal: the
+    class that learns faster takes over the others' sound.
     """
 
-    def __init__(self, response: Response) -> None:
+    def __init__(self, response: ArrayResponse) -> None:
         coherence = response.diffuse() + _SENSOR_NOISE * identity(response.channels)
-        self._precision = np.linalg.inv(coherence.T).T.repeat(2, axis=-1)
+        precision = np.linalg.inv(coherence.transpose(2, 0, 1)).transpose(1, 2, 0)
+        self._real = not coherence.imag.any()  # as it is for all but measured responses
+        self._precision = precision.real.repeat(2, axis=-1) if self._real else precision.copy()
 
     def estimate(self, spectra: Array, steering: Array, speaking: list[bool]) -> Array:
         """Masks (talkers + 1, frames, bins) that sum to one; the last is the background's.
@@ -57,6 +60,8 @@ class MaskEstimator:
         return np.exp(np.maximum(logs - logs.max(axis=0), _LEAST_LOG))
 
     def _whiten(self, vectors: Array) -> Array:
-        """G^-1 v for vectors (count, channels, bins); G is real, so it acts on each part alone."""
+        """G^-1 v for vectors (count, channels, bins). A real G acts on each part alone."""
+        if not self._real:
+            return np.einsum("mnf,knf->kmf", self._precision, vectors)
         parts = np.einsum("mnf,knf->kmf", self._precision, vectors.view(np.float32))
         return parts.view(np.complex64)

@@ -2,10 +2,15 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from copy import copy
+
+import numpy as np
 
 from av_tracking.model.geometry import Array
 from av_tracking.separation.settings import BeamformerSettings
 from av_tracking.separation.steering import Target
+
+Past = Sequence[tuple[Array, Sequence[Target]]]  # blocks: the spectra of each, and its talkers
 
 
 class Separator(ABC):
@@ -19,3 +24,13 @@ class Separator(ABC):
         self, spectra: Array, talkers: Sequence[Target], settings: BeamformerSettings
     ) -> Array:
         """Adapt to (frames, channels, bins) and return the voices (talkers, frames, bins)."""
+
+    def separate_again(self, past: Past, label: int, settings: BeamformerSettings) -> Array:
+        """The voice (frames, bins) of a talker who is in all of the ``past``, with hindsight."""
+        taught = copy(self)
+        return np.concatenate(
+            [
+                taught.separate(spectra, talkers, settings)[[t.label for t in talkers].index(label)]
+                for spectra, talkers in past
+            ]
+        )

@@ -36,7 +36,7 @@ class BeamformerSettings(Settings):
         live=True,
     )
     look_back: float = setting(
-        0.5,
+        0.75,
         "Audio from before a track's birth that its voice starts with.",
         unit="s",
         range=(0.0, 2.0),

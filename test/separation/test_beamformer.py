@@ -10,7 +10,7 @@ from scipy.signal import correlate
 from support.conversations import SEATS, converse, pieces, track, waveform
 from support.stages import RATE, blocks, run
 
-from av_tracking.model.tracks import IMAGE_FRAME, ActiveVoice, TrackSet
+from av_tracking.model.tracks import IMAGE_FRAME, ActiveVoice, TrackSet, Voice
 
 LATENCY = 0.3
 
@@ -64,7 +64,8 @@ def test_latency_is_bounded_when_tracks_stop():
         stage.process(each)
     for block in blocks(talk.samples, 400):
         outputs = stage.process(block)
-        assert all(block.end - each.time <= LATENCY + 1e-6 for each in outputs)
+        streamed = [each for each in outputs if isinstance(each, Voice)]
+        assert all(block.end - each.time <= LATENCY + 1e-6 for each in streamed)
         ends += [each.end for each in pieces(outputs, 1)]
     assert 1.5 < ends[-1] < 2.1
 

@@ -6,11 +6,12 @@ import numpy as np
 import pytest
 from support.array_rooms import ring
 
+from av_tracking.audio.response import FreeField
 from av_tracking.separation.algebra import solve
 from av_tracking.separation.gsc import Gsc
 from av_tracking.separation.mvdr import Mvdr
 from av_tracking.separation.settings import BeamformerSettings
-from av_tracking.separation.steering import BINS, Response, Target
+from av_tracking.separation.steering import BINS, FREQUENCIES, Target
 
 MICROPHONES = np.array(ring(3, 0.05))
 TALKERS = [Target(1, np.array([2.0, 0, 0]), True), Target(2, np.array([-1.0, 1.5, 0]), True)]
@@ -39,7 +40,7 @@ def test_solve_agrees_with_lapack():
 
 @pytest.mark.parametrize("known", [1, 2], ids=["by the canceller alone", "with a null"])
 def test_gsc_passes_its_talker_and_cancels_the_other(known):
-    gsc = Gsc(Response(MICROPHONES))
+    gsc = Gsc(FreeField(MICROPHONES, FREQUENCIES))
     for seed in range(12):
         wanted, other = noise(seed, 2, 8, BINS)
         spectra = arriving(TALKERS[0], wanted) + arriving(TALKERS[1], other)
@@ -50,7 +51,7 @@ def test_gsc_passes_its_talker_and_cancels_the_other(known):
 @pytest.mark.parametrize("kind", [Gsc, Mvdr])
 def test_long_silence_leaves_no_trace(kind):
     """The silence lasts 200 memories; a plain RLS overflows in 90."""
-    separator = kind(Response(MICROPHONES))
+    separator = kind(FreeField(MICROPHONES, FREQUENCIES))
     wanted = noise(0, 8, BINS)
     separator.separate(noise(1, 8, 3, BINS), TALKERS[:1], SETTINGS)
     for _ in range(320):
@@ -63,7 +64,7 @@ def test_long_silence_leaves_no_trace(kind):
 
 @pytest.mark.parametrize("kind", [Gsc, Mvdr])
 def test_a_shallow_copy_is_a_snapshot(kind):
-    separator = kind(Response(MICROPHONES))
+    separator = kind(FreeField(MICROPHONES, FREQUENCIES))
     separator.separate(noise(0, 8, 3, BINS), TALKERS, SETTINGS)
     snapshot, spectra = copy(separator), noise(1, 8, 3, BINS)
     first = separator.separate(spectra, TALKERS, SETTINGS)
