@@ -8,6 +8,7 @@ from pathlib import Path
 
 import pytest
 from support import ros
+from support.spoken import needs_whisper
 
 pytestmark = pytest.mark.skipif(
     not (find_spec("launch_ros") and find_spec("launch_testing")),
@@ -33,7 +34,9 @@ def run(environment, *command):
     )
 
 
-@pytest.mark.parametrize("name", ["tracking", "robot", "replay"])
+@pytest.mark.parametrize(
+    "name", ["tracking", "robot", "replay", pytest.param("words", marks=needs_whisper)]
+)
 def test_launch_file(environment, name):
     runner = "import sys; from launch_testing.launch_test import main; sys.exit(main())"
     done = run(environment, sys.executable, "-c", runner, HERE / f"launched_{name}.py")
