@@ -25,7 +25,7 @@ class _Source:
         return sum(self.kinds.values())
 
 
-class NoiseMap:
+class NoiseTally:
     """Clusters by direction from the frame's origin, since a range is often only a guess."""
 
     def __init__(self) -> None:

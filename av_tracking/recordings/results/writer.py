@@ -26,7 +26,7 @@ from av_tracking.model.tracks import Identity, Track, TrackSet, Utterance, Voice
 from av_tracking.recordings.results.gate import SilenceGate
 from av_tracking.recordings.results.identities import IdentityLedger
 from av_tracking.recordings.results.journal import Journal
-from av_tracking.recordings.results.noises import NoiseMap
+from av_tracking.recordings.results.noises import NoiseTally
 from av_tracking.recordings.results.people import Census, Person
 from av_tracking.recordings.results.utterances import (
     RTTM,
@@ -71,7 +71,7 @@ class ResultWriter:
         self._gate = SilenceGate()
         self._identities = IdentityLedger()
         self._utterances = UtteranceLog(self._journal, start)
-        self.noises = NoiseMap()
+        self.noises = NoiseTally()
         self._end = self._audio_end = start
         self._rate = 0
 
