@@ -16,7 +16,7 @@ from av_tracking.model.health import Health
 from av_tracking.model.readings import AudioBlock
 from av_tracking.model.rig import AudioSensor
 from av_tracking.recordings.files import media, sounds
-from av_tracking.recordings.files.sounds import Sound
+from av_tracking.recordings.files.sounds import OpenSound
 from av_tracking.recordings.guesses import FORMAT_KEYS, InputHealth, least_channels
 from av_tracking.recordings.text import natural_order
 
@@ -25,7 +25,7 @@ _BLOCK = 0.064  # seconds of audio given out at a time
 _UNEVEN = 0.1  # seconds by which the files of one recording may differ in length
 
 
-def open_sound(paths: Sequence[Path], sensor: AudioSensor, health: InputHealth) -> Sound:
+def open_sound(paths: Sequence[Path], sensor: AudioSensor, health: InputHealth) -> OpenSound:
     opened = [_open(path, sensor, len(paths) == 1, health) for path in paths]
     for path, sound in zip(paths, opened, strict=True):
         check_format(str(path), sound.rate, sound.channels)
@@ -50,7 +50,7 @@ def open_sound(paths: Sequence[Path], sensor: AudioSensor, health: InputHealth) 
     return _side_by_side(opened)
 
 
-def blocks(sound: Sound, name: str, start: float, health: Health) -> Iterator[AudioBlock]:
+def blocks(sound: OpenSound, name: str, start: float, health: Health) -> Iterator[AudioBlock]:
     count = 0
     for samples in _even(sound):
         time = start + sound.delay + count / sound.rate
@@ -58,7 +58,7 @@ def blocks(sound: Sound, name: str, start: float, health: Health) -> Iterator[Au
         count += len(samples)
 
 
-def _open(path: Path, sensor: AudioSensor, alone: bool, health: InputHealth) -> Sound:
+def _open(path: Path, sensor: AudioSensor, alone: bool, health: InputHealth) -> OpenSound:
     try:
         if path.suffix.lower() in HEADERLESS and not _has_header(path):
             sound = _headerless(path, sensor, alone, health)
@@ -82,7 +82,7 @@ def _has_header(path: Path) -> bool:
         return file.read(12)[8:] == b"WAVE"
 
 
-def _headerless(path: Path, sensor: AudioSensor, alone: bool, health: InputHealth) -> Sound:
+def _headerless(path: Path, sensor: AudioSensor, alone: bool, health: InputHealth) -> OpenSound:
     stated = sensor if alone else replace(sensor, channel_count=1)
     layout = rig_format(stated, least_channels(sensor))
     if None in (stated.channel_count, stated.sample_rate, stated.sample_format):
@@ -96,7 +96,7 @@ def _headerless(path: Path, sensor: AudioSensor, alone: bool, health: InputHealt
     return sounds.headerless(path, layout)
 
 
-def _sound_track(path: Path, sensor: AudioSensor, health: Health) -> Sound:
+def _sound_track(path: Path, sensor: AudioSensor, health: Health) -> OpenSound:
     """The first track with enough channels, or else all tracks, as studio cameras split them."""
     tracks = media.sound_tracks(path, health)
     if not tracks:
@@ -108,7 +108,7 @@ def _sound_track(path: Path, sensor: AudioSensor, health: Health) -> Sound:
     return _side_by_side([track for track in tracks if track.rate == tracks[0].rate])
 
 
-def _side_by_side(parts: Sequence[Sound]) -> Sound:
+def _side_by_side(parts: Sequence[OpenSound]) -> OpenSound:
     """The channels of all, of which those that end early go on in silence."""
 
     def pieces() -> Iterator[Array]:
@@ -127,7 +127,7 @@ def _side_by_side(parts: Sequence[Sound]) -> Sound:
     return replace(parts[0], channels=channels, duration=duration, pieces=pieces())
 
 
-def _even(sound: Sound) -> Iterator[Array]:
+def _even(sound: OpenSound) -> Iterator[Array]:
     """Its samples in blocks of one length, but for the last."""
     size, held = round(_BLOCK * sound.rate), np.empty((0, sound.channels), np.float32)
     for piece in sound.pieces:

@@ -11,7 +11,7 @@ import numpy as np
 from av_tracking.model.errors import InputError
 from av_tracking.model.geometry import Array
 from av_tracking.model.health import Health
-from av_tracking.recordings.files.sounds import Sound
+from av_tracking.recordings.files.sounds import OpenSound
 
 INSTALL = "pip install av"
 _GAPS = (0.05, 60.0)  # seconds of a step in the stamps that is lost sound, not rounding or damage
@@ -21,7 +21,7 @@ def available() -> bool:
     return find_spec("av") is not None
 
 
-def sound_tracks(path: Path, health: Health) -> list[Sound]:
+def sound_tracks(path: Path, health: Health) -> list[OpenSound]:
     """Each of the file's sound tracks, timed from its first picture."""
     import av
 
@@ -29,7 +29,7 @@ def sound_tracks(path: Path, health: Health) -> list[Sound]:
         with _open(path) as container:
             pictures = _start(container.streams.video[0]) if container.streams.video else None
             return [
-                Sound(
+                OpenSound(
                     stream.codec_context.sample_rate,
                     len(stream.codec_context.layout.channels),
                     (container.duration or 0) / av.time_base,

@@ -38,7 +38,7 @@ _PADDING = 8  # bytes, to a multiple of which a chunk may be filled
 
 
 @dataclass(frozen=True)
-class Sound:
+class OpenSound:
     """Float32 ``pieces`` (count, channels) of any lengths, the first at ``delay`` seconds.
 
     ``duration`` is 0 where it is not known ahead.
@@ -51,7 +51,7 @@ class Sound:
     delay: float = 0.0
 
 
-def headerless(path: Path, layout: StreamFormat, offset: int = 0) -> Sound:
+def headerless(path: Path, layout: StreamFormat, offset: int = 0) -> OpenSound:
     """The samples from byte ``offset`` to the end of the file."""
     width = layout.samples.width * layout.channels
 
@@ -62,10 +62,10 @@ def headerless(path: Path, layout: StreamFormat, offset: int = 0) -> Sound:
                 yield layout.samples.decode(data[: len(data) // width * width], layout.channels)
 
     count = (path.stat().st_size - offset) // width
-    return Sound(layout.rate, layout.channels, count / layout.rate, pieces())
+    return OpenSound(layout.rate, layout.channels, count / layout.rate, pieces())
 
 
-def with_header(path: Path, health: Health) -> Sound:
+def with_header(path: Path, health: Health) -> OpenSound:
     """Raises ``LibsndfileError`` for what it cannot open, and ``EOFError`` if it has no length."""
     if sound := _past_the_header(path):
         health.warn(
@@ -92,10 +92,10 @@ def with_header(path: Path, health: Health) -> Sound:
                 used = count / file.samplerate
                 health.warn(f"{path} is cut off or damaged; used its first {used:.1f} s")
 
-    return Sound(file.samplerate, file.channels, duration, pieces())
+    return OpenSound(file.samplerate, file.channels, duration, pieces())
 
 
-def _past_the_header(path: Path) -> Sound | None:
+def _past_the_header(path: Path) -> OpenSound | None:
     """All samples, if more follow those that the header counts."""
     with (
         path.open("rb", buffering=0) as raw,
