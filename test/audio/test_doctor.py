@@ -17,10 +17,10 @@ RING = ring(6, 0.046)
 LINE = [[0, y, 0] for y in (-0.09, -0.03, 0.03, 0.09)]
 
 
-def take(bearing, microphones=RING):
+def take(bearing, microphones=RING, **keys):
     angle = np.radians(bearing)
     talker = [float(1.3 * np.cos(angle)), float(1.3 * np.sin(angle)), 1.4]
-    sensors = {"a": array(microphones, xyz=[0, 0, 1])}
+    sensors = {"a": array(microphones, xyz=[0, 0, 1], **keys)}
     return record(scene(sensors, [talker], duration=2))[1]["a"].copy()
 
 
@@ -104,6 +104,15 @@ def test_two_bearings_undo_any_rotation_or_mirroring(kind, wiring):
     samples = np.vstack([take(20), take(110)])[:, wiring]
     kinds, keys, _ = diagnose(samples, [25, 105])
     assert (kinds, keys) == ([kind], {"channels": np.argsort(wiring).tolist()})
+
+
+def test_a_head_passes_and_its_rotated_channels_are_found():
+    around, head = ring(4, 0.09), {"radius": 0.09}
+    samples = np.vstack([take(bearing, around, head=head) for bearing in (20, 110)])
+    subject = sensor(around, head=head)
+    assert diagnose(samples, [20, 110], subject)[0] == []
+    kinds, keys, _ = diagnose(samples[:, [1, 2, 3, 0]], [20, 110], subject)
+    assert (kinds, keys) == (["rotated"], {"channels": [3, 0, 1, 2]})
 
 
 def test_one_bearing_admits_what_it_cannot_tell():
