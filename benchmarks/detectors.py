@@ -13,12 +13,13 @@ from scipy.optimize import linear_sum_assignment  # noqa: E402
 from scipy.spatial.distance import cdist  # noqa: E402
 
 from av_tracking import graph  # noqa: E402
-from av_tracking.model import limits, weights  # noqa: E402
+from av_tracking.model import limits  # noqa: E402
 from av_tracking.model.geometry import unit_vectors  # noqa: E402
 from av_tracking.model.readings import PointCloud  # noqa: E402
 from av_tracking.model.rig import Camera, Radar, Sensor  # noqa: E402
 from av_tracking.model.scans import Kind  # noqa: E402
 from av_tracking.model.transforms import Transform, TransformBuffer  # noqa: E402
+from av_tracking.runtime import weights  # noqa: E402
 from av_tracking.simulation.cameras import film  # noqa: E402
 from av_tracking.simulation.radars import sweep  # noqa: E402
 from av_tracking.simulation.scene_file import load_scene  # noqa: E402

@@ -17,6 +17,8 @@ from av_tracking.audio.localizer import AudioLocalizer
 from av_tracking.audio.settings import AudioLocalizerSettings
 from av_tracking.model.geometry import spherical, unit_vectors, wrap
 from av_tracking.model.readings import AudioBlock
+from av_tracking.model.scans import Scan
+from av_tracking.runtime.heap import keep_heap
 from av_tracking.simulation.render import readings
 from av_tracking.simulation.scene_file import load_scene
 
@@ -61,7 +63,7 @@ def measure(rig, blocks, truth, figures):
     """Add one run's observations to the lists in ``figures``."""
     stage = AudioLocalizer(rig, list(rig.sensors.values()), AudioLocalizerSettings())
     started = time.process_time()
-    scans = [scan for block in blocks for scan in stage.process(block)]
+    scans = [scan for block in blocks for scan in stage.process(block) if isinstance(scan, Scan)]
     figures["cpu"].append((time.process_time() - started) / DURATION)
     heard = []
     for scan in scans:
@@ -106,5 +108,6 @@ def main():
 
 
 if __name__ == "__main__":
+    keep_heap()
     with threadpool_limits(1):
         main()

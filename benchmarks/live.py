@@ -34,7 +34,7 @@ from av_tracking.nodes.core.settings import PlayerSettings
 from av_tracking.nodes.launch import plans
 from av_tracking.nodes.launch.transport import image_environment
 from av_tracking.nodes.player import PlayerNode
-from av_tracking.nodes.replay.flow_control import Escort
+from av_tracking.nodes.replay.flow_control import FlowControl
 from av_tracking.recordings.inputs import open_inputs
 from av_tracking.recordings.rig_file import load_rig
 
@@ -95,14 +95,14 @@ def running(folder: Path, settings: list[str], seconds: float, rate: float) -> I
         with ros_session([]) as session:
             player = PlayerNode(Job(rig, overrides, plans.single(PlayerSettings(rate=rate))))
             session.add(player)
-            run, escort = Run(nodes, player, seconds), Escort(player, session)
+            run, flow = Run(nodes, player, seconds), FlowControl(player, session)
 
             def play() -> Iterator[float]:
-                escort.await_nodes()
-                for item in player.play(laps, session, escort.connect):
+                flow.await_nodes()
+                for item in player.play(laps, session, flow.connect):
                     played = player.time - recording.start - WARM_UP
                     if not rate or played < 0:  # real sensors wait for nobody
-                        escort.follow(item)
+                        flow.follow(item)
                     if played > seconds:
                         return
                     if played >= 0:

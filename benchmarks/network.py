@@ -25,6 +25,7 @@ from av_tracking.model.geometry import Bounds, unit_vectors
 from av_tracking.model.readings import AudioBlock
 from av_tracking.model.rig import MicrophoneArray
 from av_tracking.model.transforms import TransformBuffer
+from av_tracking.runtime.heap import keep_heap
 from av_tracking.simulation.render import readings
 from av_tracking.simulation.scene_file import load_scene
 from av_tracking.tracking.settings import TrackerSettings
@@ -162,4 +163,5 @@ def main():
 
 
 if __name__ == "__main__":
+    keep_heap()
     main()

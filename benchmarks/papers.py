@@ -15,6 +15,7 @@ from av_tracking import graph
 from av_tracking.evaluation.options import Options
 from av_tracking.evaluation.paths import Paths
 from av_tracking.evaluation.tracks import score_tracks
+from av_tracking.model.scans import Scan
 from av_tracking.model.transforms import TransformBuffer
 from av_tracking.simulation.render import readings, truth
 from av_tracking.simulation.scene_file import load_scene
@@ -44,6 +45,7 @@ def scans_of(scene):
         for node, stage in stages
         if node.takes(reading)
         for scan in stage.process(reading)
+        if isinstance(scan, Scan)
     ]
 
 

@@ -23,6 +23,7 @@ from av_tracking.model.readings import AudioBlock
 from av_tracking.model.scans import Kind, Modality, Scan
 from av_tracking.model.transforms import Mount, Transform, TransformBuffer
 from av_tracking.pipeline import Pipeline
+from av_tracking.runtime.heap import keep_heap
 from av_tracking.simulation.render import readings
 from av_tracking.simulation.scene_file import load_scene
 from av_tracking.tracking.settings import TrackerSettings
@@ -236,5 +237,6 @@ def main():
 
 
 if __name__ == "__main__":
+    keep_heap()
     with threadpool_limits(1):
         main()
