@@ -77,6 +77,18 @@ def command(speech):
         )
 
 
+def tap(stage):
+    """A list that gains every item that the stage is given from now on."""
+    taken, process = [], stage.process
+
+    def noting(item):
+        taken.append(item)
+        return process(item)
+
+    stage.process = noting
+    return taken
+
+
 def stages(speech):
     """Each stage alone, on exactly the input that it gets in the pipeline.
 
@@ -86,16 +98,17 @@ def stages(speech):
     table("Scene", "Stage", *headings, "Peak allocation, MB")
     for name, duration in (("meeting", MINUTE), ("demo", 20)):
         scene = load_scene(name, seed=1, duration=duration, speech=speech)
-        pipeline, transforms, traffic = Pipeline(scene.rig), TransformBuffer(), []
+        pipeline, transforms = Pipeline(scene.rig), TransformBuffer()
+        inputs = {name: tap(stage) for name, stage in pipeline.stages.items()}
         for item in readings(scene):
-            traffic += [*pipeline.process(item), item]
+            pipeline.process(item)
             if isinstance(item, Transform):
                 transforms.add(item)
 
-        def replay(node, rig=scene.rig, transforms=transforms, traffic=traffic):
+        def replay(node, rig=scene.rig, transforms=transforms, inputs=inputs):
             stage = graph.build_stage(node, rig, transforms)
             tracemalloc.reset_peak()
-            return timed(stage.process, filter(node.takes, traffic))
+            return timed(stage.process, inputs[node.name])
 
         passes = [[replay(node) for node in pipeline.nodes] for _ in range(PASSES)]
         for node, spent in zip(pipeline.nodes, zip(*passes, strict=True), strict=True):
