@@ -11,9 +11,11 @@ from dataclasses import replace
 from itertools import combinations
 
 from av_tracking.model.geometry import Array
-from av_tracking.model.scans import Modality
+from av_tracking.model.scans import Kind, Modality
 from av_tracking.model.tracks import NoiseSource, Track
 from av_tracking.tracking.filters.base import Filter
+from av_tracking.tracking.models.measurement import MeasurementModel
+from av_tracking.tracking.neighbours import Neighbours
 from av_tracking.tracking.settings import TrackerSettings
 from av_tracking.tracking.track_record import (
     ESTABLISHED,
@@ -27,6 +29,7 @@ from av_tracking.tracking.track_record import (
     TrackRecord,
 )
 
+ANGLES = (Kind.DIRECTION, Kind.CONE)
 NOTICED = 0.1  # the existence from which a label's measurements are counted
 REFLECTION_PROOF = 0.35  # s for each array, for a voice that starts while another is heard
 UNSIGHTED_PROOF = 0.8  # s, for a voice whose owner no working camera or radar has found
@@ -51,6 +54,14 @@ class TrackManager:
         self._records: dict[int, TrackRecord] = {}
         self._seats: list[TrackRecord] = []
         self._twins: dict[tuple[TrackRecord, TrackRecord], float] = {}
+        self._neighbours = Neighbours()
+        self._unheard: list[MeasurementModel] = []
+
+    def hear(self, models: Iterable[MeasurementModel]) -> None:
+        """Keep the arrays' angles of a filter's step, to tell which of some neighbours talks."""
+        for model in models:
+            if model.scan.modality == Modality.AUDIO and model.scan.kind in ANGLES:
+                self._unheard.append(model)
 
     def tracks(self, settings: TrackerSettings) -> list[Track]:
         """The tracks to report now."""
@@ -65,12 +76,21 @@ class TrackManager:
                 if not known:
                     record.label, self.next_label = self.next_label, self.next_label + 1
         self._unite_twins()
-        return [each.track(time) for each in self._reported()]
+        reported = self._reported()
+        while self._unheard:
+            self._neighbours.hear(self._unheard.pop(0), reported + self._bodiless())
+        return [each.track(time, self._neighbours.speaking(each, time)) for each in reported]
 
     def bodiless_voices(self) -> list[NoiseSource]:
         """Televisions and the like. They stay in the filter, to explain their own measurements."""
         return [
             NoiseSource(record.state[:3], record.covariance[:3, :3], "voice")
+            for record in self._bodiless()
+        ]
+
+    def _bodiless(self) -> list[TrackRecord]:
+        return [
+            record
             for record in self._records.values()
             if record.bodiless
             and record.proof >= UNSIGHTED_PROOF

@@ -36,9 +36,10 @@ class TrackRecord:
     """What is known of the filter's label ``key``. The user's ``label`` is 0 until confirmation.
 
     ``seen`` has each sensor's latest measurement of it; ``heard`` is the latest of any array, and
-    ``sighted`` of any other sensor. ``talking`` is the filter's probability of that. ``seat`` is
-    this record as it was when last heard. It is ``embodied`` once sightings have established it,
-    and ``bodiless`` if, before that, a camera and a radar both found its place empty.
+    ``sighted`` of any other sensor. ``talking`` is the filter's probability that it talks, and
+    ``talked`` the seconds for which it lately has. ``seat`` is this record as it was when last
+    heard. It is ``embodied`` once sightings have established it, and ``bodiless`` if, before that,
+    a camera and a radar both found its place empty.
     """
 
     key: int
@@ -55,6 +56,7 @@ class TrackRecord:
     first_sighted: float = math.inf
     held_until: float = NEVER
     talking: float = 0.0
+    talked: float = 0.0
     seat: "TrackRecord | None" = None
     embodied: bool = False
     bodiless: bool = False
@@ -121,14 +123,18 @@ class TrackRecord:
         spread = self.covariance + other.covariance
         return _deviations(self.state - other.state, spread, 1e-9) < SAME_PLACE
 
-    def track(self, time: float) -> Track:
+    def speaking(self, time: float) -> bool:
+        """Whether it is, by the filter."""
+        return time - self.heard < SPEAKING and self.talking > TALKING
+
+    def track(self, time: float, speaking: bool) -> Track:
         return Track(
             self.label,
             self.state[:3],
             self.state[VELOCITY],
             self.covariance[:MOTION_SIZE, :MOTION_SIZE],
             min(self.existence, 1.0),
-            time - self.heard < SPEAKING and self.talking > TALKING,
+            speaking,
             time - self.born,
             tuple(sorted(name for name, seen in self.seen.items() if time - seen < LATELY)),
         )

@@ -106,7 +106,7 @@ class Tracker(Stage[TrackerSettings, Scan | NoiseScan, TrackSet]):
         for scan, viewpoint in placed.items():
             self._disagreement.add(scan, viewpoint.pose)
         try:
-            self._filter.step(time, list(placed), list(placed.values()))
+            self._manager.hear(self._filter.step(time, list(placed), list(placed.values())))
         except np.linalg.LinAlgError:
             self.health.warn(
                 "the filter started over because a covariance became singular; "

@@ -48,10 +48,11 @@ class Filter(ABC):
 
     def step(
         self, time: float, scans: Sequence[Scan] = (), viewpoints: Sequence[Viewpoint] = ()
-    ) -> None:
+    ) -> list[MeasurementModel]:
         """Advance to ``time``, and take in the scans that ended then, one for each sensor.
 
         Without ``viewpoints``, one for each scan, the sensors stand still at their mounts' poses.
+        Returns the scans as they were taken in.
         """
         viewpoints = viewpoints or [Viewpoint(scan.mount.pose) for scan in scans]
         models = [
@@ -75,6 +76,7 @@ class Filter(ABC):
             self._scanned[model.columns.index] = time
             if model.columns.modality != Modality.AUDIO:
                 self.watched = time
+        return models
 
     @abstractmethod
     def estimates(self) -> Components:
