@@ -14,8 +14,8 @@ from av_tracking.model.readings import AudioBlock
 from av_tracking.model.rig import MicrophoneArray
 
 RATE = 16_000  # Hz, of everything downstream
-LOUDEST = 1e5  # times full scale; one corrupt sample must not overflow what a stage has learnt
 
+_LOUDEST = 1e5  # times full scale, past which a stage would overflow
 _SEAMLESS = 0.002  # seconds by which a block may miss the end of the one before
 _LONGEST_FILL = 1.0  # seconds of lost audio that are replaced by silence
 
@@ -61,6 +61,15 @@ def microphone_signals(array: MicrophoneArray, samples: Array) -> Array:
             + (example if found > wanted else "record them all, or correct microphones")
         )
     return samples
+
+
+def without_spikes(samples: Array) -> Array:
+    """Clips corrupt samples far over full scale, which a stage would take seconds to forget."""
+    sizes = np.abs(samples)
+    if sizes.max(initial=0) <= 1:
+        return samples
+    limit = min(max(100 * float(np.median(sizes)), 1), _LOUDEST)
+    return samples.clip(-limit, limit)
 
 
 class Frontend:

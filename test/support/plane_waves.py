@@ -16,10 +16,10 @@ CIRCLE = ring(8, 0.05)
 
 
 @cache
-def voice(number=0):
-    """Three seconds of dry synthetic speech, of unit power."""
+def voice(number=0, seconds=3.0):
+    """Dry synthetic speech, of unit power."""
     talkers = [[1.0, 0, 1.0]] * 2
-    content = scene({"array": array(ring(2, 0.02), xyz=[0, 0, 1])}, talkers, 3.0, snr=80)
+    content = scene({"array": array(ring(2, 0.02), xyz=[0, 0, 1])}, talkers, seconds, snr=80)
     content["room"]["rt60"] = 0
     content["talkers"][1 - number]["level"] = -60
     samples = record(content)[1]["array"][:, 0].astype(float)

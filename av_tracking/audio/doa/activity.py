@@ -83,10 +83,12 @@ class Activity:
         self._evidence, self._level = min(talker._evidence, 2 * _SPEECH), talker._level
         self._detector, self._usual = copy(talker._detector), talker._usual
 
-    def update(self, voice: Array, own: float, peaked: bool, company: Company) -> None:
+    def update(
+        self, voice: Array, own: float, proof: float, peaked: bool, company: Company
+    ) -> None:
         """Take a scan of its ``voice`` (frames, bins), and whether the finder ``peaked`` there."""
         self.recent = _RECENT * self.recent + own
-        self._lasting = _LASTING * self._lasting + own
+        self._lasting = _LASTING * self._lasting + max(proof, 0)
         self.proven |= self._lasting > _PROOF
         self.silence = 0.0 if own > _AUDIBLE or peaked else self.silence + PERIOD
         if self._pause > _TURN_OVER:

@@ -15,6 +15,9 @@ _ROUNDS = 3  # of expectation-maximization for the sources' shares in each frame
 _LEAST_SHARE = 0.2
 _PAST = 0.05  # votes in a frame that a unit of a source's prior is worth
 _BANDS = np.searchsorted(FREQUENCIES, [200, 1000, 2000, 3200, 5000])  # where each starts, in Hz
+_STRAYED = 0.1  # of a talker's own votes: the most that a reflection gets
+_MARGIN = 2.5  # deviations of chance that a pair's correlation must exceed
+_PAIR_PROOF = 0.13  # of its votes that prove anything: it hears a reflection as sharply as a talker
 _UNCLAIMED = 0.1  # weight of the background's votes against a source
 _CHANCE = 0.3  # votes that any direction gets in a band
 
@@ -40,13 +43,15 @@ class Attribution:
 
     ``own`` votes are those by which it outdoes all others together, in some band at some instant.
     A reflection or an alias has the same syllables as its talker, and so next to none of its own.
-    A second talker has, however quiet: in the first one's gaps.
+    A second talker has, however quiet: in the first one's gaps. ``proof`` are those own votes
+    that not even a strong and late reflection would get.
     """
 
     masks: Array
     beams: Array
     votes: Array
     own: Array
+    proof: Array
 
 
 def attribute(sound: Sound, steering: Array, priors: Array) -> Attribution:
@@ -59,7 +64,14 @@ def attribute(sound: Sound, steering: Array, priors: Array) -> Attribution:
     salience = sound.salience.T
     masks = _posteriors(np.ascontiguousarray(odds.T), salience, priors.astype(np.float32))
     votes = masks * salience
-    return Attribution(masks, beams.T, votes.sum(axis=(1, 2)), _own(votes, salience))
+    if steering.shape[1] == 2:
+        own = _own(_coherent_votes(explained.T, salience), 0.0)
+    else:
+        cells, everything = (_cells(each, _BANDS) for each in (votes, salience))
+        own = _own(cells, _UNCLAIMED * np.maximum(everything - cells.sum(axis=0), 0))
+    proof = own - _STRAYED * (own.sum() - own)
+    proof *= _PAIR_PROOF if steering.shape[1] == 2 else 1
+    return Attribution(masks, beams.T, votes.sum(axis=(1, 2)), own, proof)
 
 
 def _posteriors(odds: Array, salience: Array, priors: Array) -> Array:
@@ -74,10 +86,24 @@ def _posteriors(odds: Array, salience: Array, priors: Array) -> Array:
     return masks
 
 
-def _own(votes: Array, salience: Array) -> Array:
-    """Counts in cells of a band by two frames, compared by their roots, whose noise is even."""
-    cells, everything = (np.add.reduceat(each, _BANDS, axis=-1) for each in (votes, salience))
-    cells, everything = cells[:, 1:] + cells[:, :-1], everything[1:] + everything[:-1]
-    claimed = cells.sum(axis=0)
-    rivals = np.maximum(claimed - cells, 0) + _UNCLAIMED * np.maximum(everything - claimed, 0)
-    return (np.maximum(np.sqrt(cells) - np.sqrt(rivals + _CHANCE), 0) ** 2).sum(axis=(1, 2))
+def _cells(values: Array, bands: Array) -> Array:
+    """Sums (..., frames - 1, bands) of values (..., frames, bins) over a band and two frames."""
+    sums = np.add.reduceat(values, bands, axis=-1)
+    return sums[..., 1:, :] + sums[..., :-1, :]
+
+
+def _coherent_votes(explained: Array, salience: Array) -> Array:
+    """Of two microphones, whose bins fit any source half the time: the correlation over chance."""
+    chance = np.sqrt(_cells(salience**2, _BANDS[:1]) / 2)
+    return np.maximum(_cells((2 * explained - 1) * salience, _BANDS[:1]) - _MARGIN * chance, 0)
+
+
+def _own(cells: Array, unclaimed: Array | float) -> Array:
+    """Votes (k, instants, bands) are compared by their roots, whose noise is even.
+
+    What others had just before counts against a source too: the direct sound comes first.
+    """
+    others = np.maximum(cells.sum(axis=0) - cells, 0)
+    others[:, 1:] = np.maximum(others[:, 1:], others[:, :-1])
+    excess = np.sqrt(cells) - np.sqrt(others + unclaimed + _CHANCE)
+    return (np.maximum(excess, 0) ** 2).sum(axis=(1, 2))

@@ -22,7 +22,7 @@ from av_tracking.audio.doa.sources import SourceMemory
 from av_tracking.audio.doa.sparse import SparseFinder, is_sparse
 from av_tracking.audio.doa.srp import SrpVoter
 from av_tracking.audio.doa.votes import BAND, FRAME, FREQUENCIES, HOP, PERIOD, SCAN_SAMPLES, Voter
-from av_tracking.audio.frontend import LOUDEST, RATE, Signal
+from av_tracking.audio.frontend import RATE, Signal, without_spikes
 from av_tracking.audio.monitor import MicrophoneMonitor
 from av_tracking.audio.response import ArrayResponse, response_of
 from av_tracking.audio.settings import AudioLocalizerSettings
@@ -88,7 +88,7 @@ class DirectionLocalizer(Localizer):
 
     def _scan(self, samples: Array, time: float, mount: Mount) -> list[Scan | NoiseScan]:
         """Nothing if too few microphones work, so that the array counts as absent, not as quiet."""
-        frames = self._stft.process(samples.clip(-LOUDEST, LOUDEST))
+        frames = self._stft.process(without_spikes(samples))
         if self._monitor.update(frames, PERIOD):
             self._estimator = None
         channels = self._monitor.alive.nonzero()[0]
@@ -129,11 +129,11 @@ class _DoaEstimator:
         _check(array, alive, method)
         response = response_of(array, FREQUENCIES, alive)
         self._noise = NoiseCovariance(response.diffuse())
+        up = (array.pose or Pose()).rotation[2]
         self.finder: Finder
         if method == "auto" and response.in_phase_only and is_sparse(response.microphones):
-            self.finder = SparseFinder(response)
+            self.finder = SparseFinder(response, up)
         else:
-            up = (array.pose or Pose()).rotation[2]
             self.finder = VoteFinder(_voter(array, response), response, self._noise, up)
         self._salience = Salience(self.finder.fragility)
         self._sources = SourceMemory(self.finder)

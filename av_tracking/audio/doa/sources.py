@@ -31,7 +31,8 @@ _NOISES_LINGER = 15.0  # s for which more are expected after the last one
 _FAINT = 0.2  # of a neighbour's votes of its own
 _ALONE = 0.85  # of all sources' recent votes of their own
 _MAX_SOURCES = 10
-_LEAST_GAIN = 0.1  # of a mask; holes make speech sound like noise
+_LEAST_GAIN = 0.15  # of a mask; holes make speech sound like noise
+_LEAST_PAIR_GAIN = 0.35  # the same for two microphones, whose masks are often wrong
 _UNCLAIMED = 0.5  # of the background that the dominant source's voice keeps: its reverberation
 
 
@@ -69,11 +70,16 @@ class SourceMemory:
         shares = attribute(sound, self._finder.responses(points), priors)
         measured, noisy = self._finder.near(points), self._since_noise < _NOISES_LINGER
         heard = priors - 1 + shares.own
-        for k, (source, voice) in enumerate(zip(sources, _voices(shares, priors), strict=True)):
+        voices = _voices(shares, priors, sound.spectra.shape[2])
+        for k, (source, voice) in enumerate(zip(sources, voices, strict=True)):
             own = float(shares.own[k])
             company = Company.NOTHING if heard[k] >= _ALONE * heard.sum() else Company.VOICES
             source.activity.update(
-                voice, own, source in peak_of, Company.NOISES if noisy else company
+                voice,
+                own,
+                float(shares.proof[k]),
+                source in peak_of,
+                Company.NOISES if noisy else company,
             )
             if source in peak_of:
                 measured[k] = peaks[peak_of[source]]
@@ -147,9 +153,9 @@ class SourceMemory:
         return self._finder.places(points)
 
 
-def _voices(shares: Attribution, priors: Array) -> Array:
+def _voices(shares: Attribution, priors: Array, channels: int) -> Array:
     """Each source's beam (k, frames, bins) under its mask."""
     claims = shares.votes + priors / 2
     dominance = (claims / claims.sum()).astype(np.float32)[:, None, None] ** 2
     gains = shares.masks + _UNCLAIMED * dominance * (1 - shares.masks.sum(axis=0))
-    return shares.beams * np.maximum(gains, _LEAST_GAIN)
+    return shares.beams * np.maximum(gains, _LEAST_GAIN if channels > 2 else _LEAST_PAIR_GAIN)

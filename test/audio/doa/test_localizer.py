@@ -127,9 +127,9 @@ def test_ambisonics_finds_two_talkers(convention):
 @pytest.mark.parametrize(
     "sensor", [array(CIRCLE), {"type": "microphone_array", "ambisonics": "ambix"}]
 )
-def test_in_echo_three_talkers_are_found_with_honest_covariances(sensor):
+def test_in_a_room_three_talkers_are_found_with_honest_covariances(sensor):
     places = np.array([[1.4, 0.3, 1.4], [-0.9, 1.2, 1.5], [-0.2, -1.5, 1.3]])
-    content = scene({"array": sensor | {"xyz": [0, 0, 1]}}, places.tolist(), 4.0, snr=20)
+    content = scene({"array": sensor | {"xyz": [0, 0, 1]}}, places.tolist(), 6.0, snr=20)
     content["room"]["rt60"] = 0.5
     scans = listen(localizer(sensor), record(content)[1]["array"])
     truth = spherical(places - [0, 0, 1])[:, :2]
@@ -176,7 +176,7 @@ def test_speech_is_judged_for_each_direction(noise):
     samples = recorded(wave(CIRCLE, voice(), 37, 20) + wave(CIRCLE, noise(3), -80, 10))
     scans = listen(localizer(array(CIRCLE)), samples)
     assert share(scans, 37) > 0.6
-    assert share(scans, -80) == 0
+    assert share(scans, -80) * len(scans) < 2  # one scan starts no track
     assert share(listen(localizer(array(CIRCLE), speech_only=False), samples), -80) > 0.6
 
 

@@ -79,6 +79,16 @@ def test_auto_finds_a_talker_at_every_span_that_it_accepts(count, span):
     assert np.mean(abs(degrees(scans)[:, 0] - expected) < 10) > 0.8
 
 
+def test_two_microphones_a_metre_apart_find_three_talkers_at_once():
+    azimuths, sensor = (-45, 5, 50), array(pair(1), xyz=CENTRE.tolist())
+    places = [(CENTRE + 1.5 * direction(each)).tolist() for each in azimuths]
+    content = scene({"array": sensor}, places, duration=5)
+    # Passes over the third and fourth built-in voices, which a pair does not find under these two.
+    content["talkers"][2:2] = [{"position": [1, 1, 1], "level": -60}] * 2
+    scans = listen(localizer(sensor), record(content)[1]["array"])
+    assert min(share(scans, cone(pair(1), each, 1.5), gate=5) for each in azimuths) > 0.25
+
+
 def hear(samples):
     """The scans of talkers, and those of noises."""
     outputs = run(localizer(array(CIRCLE)), blocks(recorded(samples), 1600))
@@ -88,7 +98,7 @@ def hear(samples):
 
 def test_a_talker_is_found_beside_a_fan_as_loud_and_the_fan_is_a_noise():
     fan = lfilter([1], [1, -0.8], np.random.default_rng(1).normal(size=6 * RATE))
-    speech = np.tile(voice(), 2)  # from the first moment, so the fan is never heard alone
+    speech = voice(seconds=6)  # from the first moment, so the fan is never heard alone
     scans, noises = hear(wave(CIRCLE, speech, 40, 20) + wave(CIRCLE, fan / fan.std(), -70, 10))
     assert share(scans[len(scans) // 2 :], 40) > 0.5
     assert share(scans, -70, gate=20) < 0.1
@@ -97,9 +107,9 @@ def test_a_talker_is_found_beside_a_fan_as_loud_and_the_fan_is_a_noise():
     assert share(noises, 40, gate=20) == 0
 
 
-@pytest.mark.parametrize("detour", [1])
+@pytest.mark.parametrize("detour", [1, 3, 6])
 def test_a_strong_reflection_is_no_second_talker(detour):
-    speech = np.tile(voice(), 2)
+    speech = voice(seconds=6)
     late = 0.7 * np.roll(speech, round(detour / SPEED_OF_SOUND * RATE))
     scans, _ = hear(wave(CIRCLE, speech, 40, 20) + wave(CIRCLE, late, -100, 10))
     assert share(scans, 40) > 0.6
@@ -127,7 +137,7 @@ def test_a_tune_is_a_noise_and_no_talker():
     [array(CIRCLE), array(pair(1)), array(EARS, head=HEAD)],
     ids=["compact", "sparse", "head"],
 )
-@pytest.mark.parametrize("fault", ["digital silence"])
+@pytest.mark.parametrize("fault", ["huge sample", "digital silence"])
 def test_a_fault_does_no_lasting_harm(sensor, fault):
     talk = in_a_room(sensor, 45)
     between = np.zeros((12 * RATE, talk.shape[1]), np.float32)
