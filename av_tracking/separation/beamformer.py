@@ -5,7 +5,7 @@ from copy import copy
 
 import numpy as np
 
-from av_tracking.audio.frontend import LOUDEST, RATE, Frontend
+from av_tracking.audio.frontend import RATE, Frontend, without_spikes
 from av_tracking.audio.monitor import MicrophoneMonitor
 from av_tracking.audio.response import response_of
 from av_tracking.audio.stft import Stft
@@ -101,7 +101,7 @@ class Beamformer(Stage[BeamformerSettings, AudioBlock | TrackSet, Voice | Uttera
         assert self._streams is not None
         streams, talkers = self._streams, self._talkers(tracks, block.time + _MIDDLE)
         voices: list[Voice | Utterance] = [*streams.retire(talkers, block.time)]
-        spectra = self._stft.process(block.samples.clip(-LOUDEST, LOUDEST))
+        spectra = self._stft.process(without_spikes(block.samples))
         if self._monitor.update(spectra, BLOCK / RATE):
             voices += self._turns.flush()
             self._choose_microphones()

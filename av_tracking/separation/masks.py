@@ -9,7 +9,9 @@ from av_tracking.separation.algebra import TINY, identity, inner, power
 from av_tracking.separation.steering import SPEECH_BAND
 
 _SENSOR_NOISE = 0.002  # against the diffuse field; also covers what differs between microphones
-_DIFFUSE = 0.3  # diffuse against direct power in a point that a talker dominates
+# Diffuse against direct power in a point that a talker dominates. With less, a talker in a corner
+# loses their own reflections to the background, and a recognizer half as many words again.
+_DIFFUSE = 1.0
 _SILENT_ODDS = 0.1  # prior of a track that is not marked as speaking; the mark comes late
 _NEIGHBOURS = 15  # bins, 230 Hz, that tend to belong to one talker
 _ROUNDS = 2  # of expectation-maximization for the shares

@@ -18,7 +18,7 @@ from av_tracking.separation.steering import BINS, HOP, SPEECH_BAND, Target, stee
 _FORGETTING_TURN = 0.33  # radians of motion about the array over which a talker's past fades
 _LOADING = 1e-5  # of the mean channel power; near what single precision can still invert
 _GAIN_STEP = 0.06  # of the estimate of the microphones' gains, at each call: it takes 2 s
-_LEAST_GAIN = 0.3  # of the post-filter: -10 dB; at -20 dB a recognizer makes more errors
+_LEAST_GAIN = 0.15  # of the post-filter: recognizers prefer more, and voice identity less
 _TALKER_MEMORY = 3.0  # times the background's, and counted only while they speak
 _ABSENT = 8  # talkers whose covariances are kept for when their tracks return
 _HINDSIGHT_TURN = 0.1  # radians of motion at which another second counts for 1 / e

@@ -104,20 +104,24 @@ class TurnCutter:
         self._open[label] = _OpenTurn(
             turn.blocks[-rest:], turn.levels[-rest:], turn.places[-rest:], rest, turn.unmarked
         )
-        return self._utterance(label, turn.blocks[:-rest], turn.places[:-rest])
+        return self._utterance(label, turn.blocks[:-rest], turn.places[:-rest], 0)
 
     def _end(self, label: int) -> list[Utterance]:
         turn = self._open.pop(label)
         if turn.marked < _SHORTEST:
             return []
         self._said_until[label] = turn.blocks[-1].time
-        return self._utterance(label, turn.blocks, turn.places)
+        return self._utterance(label, turn.blocks, turn.places, turn.unmarked)
 
-    def _utterance(self, label: int, blocks: list[_Heard], places: list[Array]) -> list[Utterance]:
+    def _utterance(
+        self, label: int, blocks: list[_Heard], places: list[Array], unmarked: int
+    ) -> list[Utterance]:
+        """The last ``unmarked`` blocks hold no speech of theirs, but perhaps the next talker's."""
         first = next(block.talkers[label] for block in blocks if label in block.talkers)
         past = [(b.spectra, [*({label: first} | dict(b.talkers)).values()]) for b in blocks]
         voice = self._separate_again(past, label)
-        levels = power(voice[:, SPEECH_BAND]).sum(axis=1)
+        marked = len(voice) - unmarked * len(blocks[0].spectra)
+        levels = power(voice[:marked, SPEECH_BAND]).sum(axis=1)
         speech = np.flatnonzero(levels > _AUDIBLE * np.percentile(levels, 90))
         if not len(speech):
             return []
