@@ -26,7 +26,7 @@ _MEETING = 0.6  # metres between two tracks within which the tracker may swap th
 _PARTED = 0.8  # metres at which a meeting is over
 _ESTABLISHED = 1.5  # seconds of age before which a track may be another's short-lived double
 _LATE_VOICE = 0.5  # seconds by which a voice may trail the tracks
-_FORGOTTEN = 30.0  # seconds after which a track that has vanished will not return
+_FORGOTTEN = 120.0  # seconds after which only its voice says who a returning track is
 
 
 def unavailable(settings: VoiceIdentifierSettings) -> str:

@@ -15,6 +15,7 @@ _SHORTEST = 5  # chunks of speech that are worth an embedding
 _LONGEST = 56  # chunks, 3.6 s; one long embedding is far better than the sum of several short ones
 _AT_ONCE = 14  # chunks, 0.9 s; or all of a segment half as long
 _PAUSE = 0.4  # seconds without speech after which the talker may be another
+_BREATH = 1.2  # seconds of such a pause in which two people cannot change places
 _SPEECH_LEVEL = (
     0.003  # power against the track's peak, below which a chunk is reverberation or noise
 )
@@ -26,7 +27,8 @@ _MAX_MARKS = 1024
 # Log odds that a track is the same person as before.
 _WATCHED = 25.0  # a camera or radar never lost it
 _SEEN = 5.0  # one lost it for a while, but has it now
-_AFTER_PAUSE = 1.0
+_HELD = UNBROKEN  # it paused, but too briefly for anyone to take its place
+_AFTER_PAUSE = 2.5  # people mostly stay in their seats
 _AFTER_MEETING = 3.0
 _SWAPPED = 0.5  # that it is now whom it met
 
@@ -132,7 +134,8 @@ class Segmenter:
     def _begin(self, time: float) -> Segment:
         watched = self.latest is not None and self._unwatched < max(self._spoke, self.latest.since)
         unbroken = time - self._spoke <= _PAUSE
-        log_odds = max(_AFTER_PAUSE, UNBROKEN * unbroken, _SEEN * self._seen, _WATCHED * watched)
+        held = time - self._spoke <= _BREATH
+        log_odds = max(_AFTER_PAUSE, _HELD * held, _SEEN * self._seen, _WATCHED * watched)
         segment = self._follow_on(max(time - _ONSET, self._spoke), log_odds)
         if self.latest and (watched or unbroken):
             segment.run = self.latest.run + (len(self.latest.chunks) > _FIRST_GUESS)
