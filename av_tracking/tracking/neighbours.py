@@ -128,7 +128,7 @@ def _neighbours(model: MeasurementModel, people: Sequence[TrackRecord]) -> list[
         return []
     pairs = (_separations(model, people) < NEIGHBOURING) & (embodied[:, None] | embodied)
     np.fill_diagonal(pairs, False)
-    found = sorted(np.flatnonzero(pairs.any(axis=1)), key=lambda k: -people[k].heard)
+    found = sorted(np.flatnonzero(pairs.any(axis=1)).tolist(), key=lambda k: -people[k].heard)
     return [people[k] for k in sorted(found[:MOST_NEIGHBOURS])]
 
 
