@@ -23,7 +23,7 @@ _MAX_PEAKS = 4
 _THRESHOLD = 4.0  # deviations; the highest peak in reflections and noise is about 4
 _STRICT = 5.5
 _SOUNDING = 2.0  # deviations that a peak must have in the latest scan alone
-# The units of places. A line's is about the width of a correlation's peak, so that a source is never
+# The units of places. A line's is about the width of a correlation's peak, so that no source is
 # moved to a side lobe.
 _PATH_SPREAD, _AZIMUTH_SPREAD = 0.015, 0.08  # m, rad
 _APART = 2.5  # places between two sources
