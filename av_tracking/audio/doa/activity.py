@@ -21,9 +21,9 @@ _RECENT, _LASTING = 0.75, 0.92  # of the two memories of them that is left after
 
 _TURN_OVER = 1.5  # s
 _ATTENTION = 0.3  # s after it was last heard for which Silero still listens
-# The rms to which the beam's loudest recent scan is scaled. At 0.1 Silero rejects tunes and dogs,
+# The rms to which the beam's loudest recent scan is scaled. So low, Silero rejects tunes and dogs,
 # but also a voice that others mask, so such a voice is played to it louder.
-_LEVEL, _MASKED_LEVEL = 0.1, 0.3
+_LEVEL, _MASKED_LEVEL = 0.15, 0.3
 _LEVEL_KEPT = 0.9
 _TILT = FREQUENCIES / (FREQUENCIES + 500)  # low notes leak into every beam of a small array
 
@@ -33,7 +33,7 @@ _SCORES, _EVIDENCE = (0.0, 0.1, 0.3, 0.6, 0.95), (-2.0, -0.8, 0.0, 1.0, 2.0)
 _SPEECH, _NOISE = 2.2, -3.0
 _BETWEEN_TURNS = 3.0  # the most that is kept, since the next sound from there may be no speech
 _LIMITS = (-6.0, 10.0)
-_DOUBT = 0.5  # for each scan while noises are about, since a talker leaks into their beams
+_DOUBT = 0.35  # for each scan while noises are about, since a talker leaks into their beams
 _MASKED_WEIGHT = 0.3  # of a low score, where other voices or a word's mere start may cause it
 _FORGIVEN = 0.03  # of a noise's evidence, in each scan in which it is not heard
 

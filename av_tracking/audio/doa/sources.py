@@ -33,7 +33,6 @@ _ALONE = 0.85  # of all sources' recent votes of their own
 _MAX_SOURCES = 10
 _LEAST_GAIN = 0.15  # of a mask; holes make speech sound like noise
 _LEAST_PAIR_GAIN = 0.35  # the same for two microphones, whose masks are often wrong
-_UNCLAIMED = 0.5  # of the background that the dominant source's voice keeps: its reverberation
 
 
 @dataclass(eq=False)
@@ -154,8 +153,8 @@ class SourceMemory:
 
 
 def _voices(shares: Attribution, priors: Array, channels: int) -> Array:
-    """Each source's beam (k, frames, bins) under its mask."""
+    """Each source's beam (k, frames, bins) under its mask. The dominant one keeps the background."""
     claims = shares.votes + priors / 2
     dominance = (claims / claims.sum()).astype(np.float32)[:, None, None] ** 2
-    gains = shares.masks + _UNCLAIMED * dominance * (1 - shares.masks.sum(axis=0))
+    gains = shares.masks + dominance * (1 - shares.masks.sum(axis=0))
     return shares.beams * np.maximum(gains, _LEAST_GAIN if channels > 2 else _LEAST_PAIR_GAIN)
