@@ -153,7 +153,7 @@ class SourceMemory:
 
 
 def _voices(shares: Attribution, priors: Array, channels: int) -> Array:
-    """Each source's beam (k, frames, bins) under its mask. The dominant one keeps the background."""
+    """Each source's beam (k, frames, bins), masked. The dominant one keeps the rest too."""
     claims = shares.votes + priors / 2
     dominance = (claims / claims.sum()).astype(np.float32)[:, None, None] ** 2
     gains = shares.masks + dominance * (1 - shares.masks.sum(axis=0))
