@@ -59,7 +59,8 @@ class SparseFinder(Finder):
         first, second = self._layout.pairs.T
         news = np.zeros_like(self._cross_spectra)
         news[:, BAND] = (phases.swapaxes(1, 2) @ phases.conj())[:, first, second].T
-        self._cross_spectra = _KEPT * self._cross_spectra + news + _TINY
+        self._cross_spectra *= _KEPT
+        self._cross_spectra += news + _TINY
         threshold = _STRICT if strict else _THRESHOLD
         found = cancel_successively(self._cross_spectra, self._search, _MAX_PEAKS, threshold)
         points = np.reshape([peak.position for peak in found], (-1, 3))
