@@ -176,7 +176,8 @@ def test_speech_is_judged_for_each_direction(noise):
     samples = recorded(wave(CIRCLE, voice(), 37, 20) + wave(CIRCLE, noise(3), -80, 10))
     scans = listen(localizer(array(CIRCLE)), samples)
     assert share(scans, 37) > 0.6
-    assert share(scans, -80) * len(scans) < 2  # one scan starts no track
+    assert share(scans, -80) < 0.1  # a noise that starts with a voice may pass for one at first
+    assert share(scans[4:], -80) == 0
     assert share(listen(localizer(array(CIRCLE), speech_only=False), samples), -80) > 0.6
 
 
