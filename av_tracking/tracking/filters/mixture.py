@@ -160,7 +160,7 @@ class MixtureFilter(Filter):
         tracked = prior.labels != NOBODY
 
         # A component is detected with probability r pD. A Poisson term's miss weighs 1.
-        exposed = detection.exposure(model, prior.centres, people)
+        exposed = detection.exposure(model, prior.centres, people, prior.covariances[:, 0])
         detection_weights = prior.existence * exposed * prior.visibility[:, model.columns.chain]
         miss_weights = 1 - detection_weights * tracked
 

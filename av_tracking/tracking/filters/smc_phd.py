@@ -87,7 +87,9 @@ class SmcPhdFilter(Filter):
         components, particles = self.components, self.settings.particles
         gated = Innovations(model, components, GATE)
         owners, measurements = gated.parents, gated.measurements
-        exposed = detection.exposure(model, components.centres, people)
+        exposed = detection.exposure(
+            model, components.centres, people, components.covariances[:, 0]
+        )
         detectable = exposed * components.visibility[:, model.columns.chain]
         if model.scan.modality == Modality.AUDIO and isinstance(model.system, Polar):
             self._relocate(model, owners, measurements)

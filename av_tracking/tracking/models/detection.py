@@ -15,16 +15,21 @@ from av_tracking.tracking.models.motion import VELOCITY
 MOST_DETECTION = 0.99  # no miss is proof of absence
 EDGE = 0.04  # rad, or m in range: how gradually a field of view ends
 LEAST_IN_VIEW = 0.01  # so that someone thought just outside can still be found
+GUESSED_HEIGHT = 0.2  # m of deviation; a sighted mouth has under 0.1, and one only heard over 0.3
+HEIGHT_SLACK = 1.5  # such deviations by which a mouth may be nearer to a camera's level
 BODY_RADIUS = 0.25  # m; a person hides what is this near their line of sight
 HEAD_TOP = 0.2  # m above the mouth
 WALKING = 0.3  # m/s towards or away from a radar, from which Doppler shows a person clearly
 STILL_SHARE = 0.6  # of a radar's detection probability that is left for someone still
 
 
-def exposure(model: MeasurementModel, states: Array, people: Array) -> Array:
+def exposure(
+    model: MeasurementModel, states: Array, people: Array, covariances: Array | None = None
+) -> Array:
     """The detection probability (n,) of states (n, size) that show themselves.
 
-    ``people`` (k, 3) are the mouths of those who may be in the way.
+    ``people`` (k, 3) are the mouths of those who may be in the way. ``covariances`` (n, 3 or more,
+    3 or more) tell which heights are only a guess.
     """
     scan = model.scan
     probability = np.full(len(states), min(scan.detection_probability, MOST_DETECTION))
@@ -36,6 +41,11 @@ def exposure(model: MeasurementModel, states: Array, people: Array) -> Array:
     if scan.modality == Modality.AUDIO and _all_around(model):
         return probability
     sight = spherical(model.viewpoint.pose.to_child(states[:, :3]))
+    if scan.modality == Modality.CAMERA and covariances is not None:
+        # A flat array hears everything too high, which must not put a voice above a camera's view.
+        deviations = np.sqrt(np.abs(covariances[:, 2, 2]))
+        slack = (deviations > GUESSED_HEIGHT) * HEIGHT_SLACK * deviations / (sight[:, 2] + 1e-9)
+        sight[:, 1] -= np.clip(sight[:, 1], -slack, slack)
     probability *= in_view(model, sight)
     if scan.modality in (Modality.CAMERA, Modality.RADAR) and len(people):
         probability *= _unhidden(sight, spherical(model.viewpoint.pose.to_child(people)))
