@@ -23,7 +23,7 @@ _TURN_OVER = 1.5  # s
 _ATTENTION = 0.3  # s after it was last heard for which Silero still listens
 # The rms to which the beam's loudest recent scan is scaled. So low, Silero rejects tunes and dogs,
 # but also a voice that others mask, so such a voice is played to it louder.
-_LEVEL, _MASKED_LEVEL = 0.15, 0.3
+_LEVEL, _MASKED_LEVEL = 0.15, 0.6
 _LEVEL_KEPT = 0.9
 _TILT = FREQUENCIES / (FREQUENCIES + 500)  # low notes leak into every beam of a small array
 
