@@ -69,8 +69,7 @@ class Mvdr(Separator):
         if self._response.in_phase_only:
             shares = (powers / levels)[..., SPEECH_BAND].mean(axis=(0, 2))
             self._powers = self._powers + _GAIN_STEP * (shares - self._powers)
-        # y y^H / |y|: half-way to unit length, so that no shout outweighs the rest.
-        products = outer(sample * levels**-0.25)
+        products = _products(sample, levels)
         if not talkers:
             self._labels = []
             self._background = kept * self._background + products.sum(axis=0)
@@ -97,14 +96,14 @@ class Mvdr(Separator):
         """Each second gets weights from the sound both before and after it."""
         starts = [*range(0, max(len(past) - _SECTION // 2, 1), _SECTION), len(past)]
         sections = [self._section(past[first:end], label) for first, end in pairwise(starts)]
-        spectra, masks, directions, covariances = zip(*sections, strict=True)
+        spectra, masks, headings, sums = zip(*sections, strict=True)
+        directions, covariances = np.array(headings), np.array(sums)
         seconds = np.arange(len(sections)) * len(spectra[0]) * HOP / RATE
-        directions_, covariances_ = np.array(directions), np.array(covariances)
         voice = []
         for k in range(len(sections)):
-            turned = np.linalg.norm(directions_ - directions_[k], axis=1)
+            turned = np.linalg.norm(directions - directions[k], axis=1)
             distances = np.abs(seconds - seconds[k]) / settings.memory + turned / _HINDSIGHT_TURN
-            around = np.tensordot(np.exp(-distances).astype(np.complex64), covariances_, 1)
+            around = np.tensordot(np.exp(-distances).astype(np.complex64), covariances, 1)
             voices = inner(_souden(around)[:, None], spectra[k])
             voice.append(
                 voices[0] if settings.linear else (voices * _post_filter(voices, masks[k]))[0]
@@ -124,7 +123,7 @@ class Mvdr(Separator):
             masks.append([each[0], each[1:-1].sum(axis=0), each[-1]])
         spectra, shares = np.concatenate([block for block, _ in past]), np.concatenate(masks, 1)
         sample = spectra[1::2]
-        products = outer(sample * (power(sample).mean(axis=1, keepdims=True) + TINY) ** -0.25)
+        products = _products(sample, power(sample).mean(axis=1, keepdims=True) + TINY)
         return spectra, shares[:2], own.direction, _weighted_sums(shares[:, 1::2], products)
 
     def _estimate_masks(self, spectra: Array, talkers: Sequence[Target], steering: Array) -> Array:
@@ -152,6 +151,11 @@ class Mvdr(Separator):
         if talker.speaking:
             return _SpatialModel(covariance + news, talker.direction, steering)
         return _SpatialModel(covariance, talker.direction, steering, past.presence * kept)
+
+
+def _products(spectra: Array, levels: Array) -> Array:
+    """y y^H / |y|: half-way to unit length, so that no shout outweighs the rest."""
+    return outer(spectra * levels**-0.25)
 
 
 def _weighted_sums(masks: Array, products: Array) -> Array:

@@ -65,12 +65,11 @@ def attribute(sound: Sound, steering: Array, priors: Array) -> Attribution:
     masks = _posteriors(np.ascontiguousarray(odds.T), salience, priors.astype(np.float32))
     votes = masks * salience
     if steering.shape[1] == 2:
-        own = _own(_coherent_votes(explained.T, salience), 0.0)
+        own, worth = _own(_coherent_votes(explained.T, salience), 0.0), _PAIR_PROOF
     else:
         cells, everything = (_cells(each, _BANDS) for each in (votes, salience))
-        own = _own(cells, _UNCLAIMED * np.maximum(everything - cells.sum(axis=0), 0))
-    proof = own - _STRAYED * (own.sum() - own)
-    proof *= _PAIR_PROOF if steering.shape[1] == 2 else 1
+        own, worth = _own(cells, _UNCLAIMED * np.maximum(everything - cells.sum(axis=0), 0)), 1.0
+    proof = (own - _STRAYED * (own.sum() - own)) * worth
     return Attribution(masks, beams.T, votes.sum(axis=(1, 2)), own, proof)
 
 

@@ -119,7 +119,9 @@ class DirectionLocalizer(Localizer):
         if self._scans % _NOISE_SCANS or not self.settings.speech_only:
             return [scan_of(talkers)]
         noises += finder.near(finder.steady_noise())
-        return [NoiseScan(scan_of(noises))] * bool(len(noises.points)) + [scan_of(talkers)]
+        if not len(noises.points):
+            return [scan_of(talkers)]
+        return [NoiseScan(scan_of(noises)), scan_of(talkers)]
 
 
 class _DoaEstimator:
