@@ -1,6 +1,10 @@
-"""What each stage costs on one thread, beside pyroomacoustics' SRP and Stone Soup's GM-PHD.
+"""What the product costs on one thread: whole commands beside a peer's, and each stage alone.
 
-python benchmarks/speed.py [command] [stages] [srp] [filters] [--speech DIR]
+    python benchmarks/speed.py [ratios] [growth] [stages] [srp] [filters] [--peer COMMAND]
+
+A peer is any command that takes the arguments of ``av-tracking``, such as an adapter around ODAS:
+``process array=FILE.flac --rig RIG --out DIR [--beamformer none]``. If all that it prints is a
+number, that is taken as its CPU seconds.
 """
 
 import argparse
@@ -10,8 +14,9 @@ import tracemalloc
 from datetime import datetime, timedelta
 from pathlib import Path
 
-import commands
 import numpy as np
+import whole
+from commands import row, table
 from threadpoolctl import threadpool_limits
 
 from av_tracking import graph
@@ -38,14 +43,6 @@ ROUNDS = 15  # of ours and theirs in turn, as one of ours is over in 15 ms
 SCANS, WARM_UP = 60, 10
 
 
-def table(*headings):
-    print("\n| " + " | ".join(headings) + " |\n" + "| --- " * len(headings) + "|")
-
-
-def row(*cells):
-    print("| " + " | ".join(map(str, cells)) + " |", flush=True)
-
-
 def timed(step, items):
     """The CPU seconds of each call."""
     spent = []
@@ -54,27 +51,6 @@ def timed(step, items):
         step(item)
         spent.append(time.process_time() - before)
     return np.array(spent)
-
-
-def command(speech):
-    table("Command", "CPU, s", "Less start-up", "Peak memory, MB")
-    seconds, _ = min(commands.cost("--help") for _ in range(5))
-    row("`--help`", f"{seconds:.2f}", "", "")
-    start_up = None
-    for duration in (1, MINUTE, 10 * MINUTE):
-        with tempfile.TemporaryDirectory() as scene:
-            options = ["--format", "files", "--duration", duration, "--out", scene]
-            options += ["--speech", speech] if speech else []
-            commands.cost("simulate", "meeting", *options)
-            files = [f"{scene}/array.wav", "--rig", f"{scene}/rig.yaml", "--out", f"{scene}/out"]
-            seconds, peak = commands.cost("process", *files)
-        start_up = start_up or seconds
-        row(
-            f"`process`, {duration:g} s",
-            f"{seconds:.1f}",
-            f"{seconds - start_up:.1f}",
-            f"{peak:.0f}",
-        )
 
 
 def tap(stage):
@@ -226,7 +202,7 @@ def gm_phd():
     return step
 
 
-def filters(_):
+def filters():
     table("People", "Filter", "ms a scan", "Times faster than GM-PHD", "People found")
     for people in (3, 20):
         scans, slowest = list(crowd(people)), None
@@ -240,13 +216,31 @@ def filters(_):
 
 
 def main():
-    parts = {part.__name__: part for part in (command, stages, srp, filters)}
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parts = {
+        "ratios": lambda: whole.ratios(bench, args.seconds, args.rounds),
+        "growth": lambda: whole.growth(bench, args.seconds),
+        "stages": lambda: stages(args.speech),
+        "srp": lambda: srp(args.speech),
+        "filters": filters,
+    }
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
     parser.add_argument("parts", nargs="*", help=f"of {', '.join(parts)}; by default all")
-    parser.add_argument("--speech", type=Path, help="a folder of readers; by default eSpeak NG")
-    options = parser.parse_args()
-    for name in options.parts or parts:
-        parts[name](options.speech)
+    parser.add_argument("--peer", metavar="COMMAND", help="to compare whole commands with")
+    parser.add_argument("--speech", type=Path, help="a folder of readers; else the built-in voices")
+    parser.add_argument("--seconds", type=float, default=MINUTE, help="of a whole command's input")
+    parser.add_argument("--rounds", type=int, default=5, help="in which the commands take turns")
+    parser.add_argument("--scenes", type=Path, help="a folder in which to keep their inputs")
+    args = parser.parse_args()
+    if unknown := set(args.parts) - set(parts):
+        parser.error(f"no such part: {', '.join(unknown)}")
+    if args.seconds <= whole.OPENING:
+        parser.error(f"--seconds must be more than {whole.OPENING}")
+    with tempfile.TemporaryDirectory() as scratch:
+        bench = whole.Bench(args.scenes or Path(scratch), args.speech, args.peer)
+        for name in args.parts or parts:
+            parts[name]()
 
 
 if __name__ == "__main__":
