@@ -10,8 +10,8 @@ import numpy as np
 from av_tracking.model.geometry import Array
 from av_tracking.model.tracks import UNKNOWN_PERSON
 from av_tracking.speech.identity.clustering import Affinities, group
+from av_tracking.speech.identity.network import DIMENSIONS
 
-DIMENSIONS = 192  # of an embedding
 MAX_PRINTS = 128
 NEVER = -np.inf  # the tie between two things that cannot be one person
 

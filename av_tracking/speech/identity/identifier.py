@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Collection
-from importlib.util import find_spec
 from itertools import combinations
 from pathlib import Path
 
@@ -13,6 +12,7 @@ from av_tracking.model.errors import InputError
 from av_tracking.model.stage import Stage
 from av_tracking.model.tracks import ActiveVoice, Identity, TrackSet, Voice
 from av_tracking.runtime.weights import VOICE
+from av_tracking.speech.identity.embedding import CamPlusPlus
 from av_tracking.speech.identity.gallery import NEVER, Gallery
 from av_tracking.speech.identity.leakage import Chunk, LeakageDetector
 from av_tracking.speech.identity.overlaps import Overlaps
@@ -31,8 +31,6 @@ _FORGOTTEN = 120.0  # seconds after which only its voice says who a returning tr
 
 def unavailable(settings: VoiceIdentifierSettings) -> str:
     """Why voices cannot be identified here, or nothing if they can."""
-    if find_spec("torch") is None:
-        return "torch is not installed; run: pip install torch"
     if not settings.model and not VOICE.present:
         return f"the {VOICE.name} model is missing; run: av-tracking models {VOICE.name}"
     return ""
@@ -55,8 +53,6 @@ class VoiceIdentifier(Stage[VoiceIdentifierSettings, Voice | TrackSet, Identity]
         super().__init__(settings)
         if reason := unavailable(settings):
             raise InputError(reason)
-        from av_tracking.speech.identity.embedding import CamPlusPlus
-
         self._file = Path(settings.voice_prints).expanduser() if settings.voice_prints else None
         self._gallery = Gallery(load_prints(self._file) if self._file else [], first_person)
         self._network = CamPlusPlus(Path(settings.model or VOICE.paths[0]).expanduser())

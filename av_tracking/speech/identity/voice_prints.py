@@ -8,7 +8,8 @@ from zipfile import BadZipFile
 import numpy as np
 
 from av_tracking.model.errors import InputError
-from av_tracking.speech.identity.gallery import DIMENSIONS, Evidence
+from av_tracking.speech.identity.gallery import Evidence
+from av_tracking.speech.identity.network import DIMENSIONS
 
 
 def load_prints(path: Path) -> list[Evidence]:

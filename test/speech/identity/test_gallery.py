@@ -7,7 +7,8 @@ import pytest
 
 from av_tracking.model.errors import InputError
 from av_tracking.speech.identity.clustering import UNBROKEN
-from av_tracking.speech.identity.gallery import DIMENSIONS, MAX_PRINTS, NEVER, Evidence, Gallery
+from av_tracking.speech.identity.gallery import MAX_PRINTS, NEVER, Evidence, Gallery
+from av_tracking.speech.identity.network import DIMENSIONS
 from av_tracking.speech.identity.voice_prints import load_prints, save_prints
 
 THRESHOLD = 0.65

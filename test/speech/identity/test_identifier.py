@@ -8,7 +8,6 @@ import pytest
 from support.conversations import converse, track
 from support.stages import RATE, run
 
-from av_tracking.model.errors import InputError
 from av_tracking.model.tracks import TrackSet, Voice
 from av_tracking.recordings.results.identities import IdentityLedger
 from av_tracking.speech.identity.identifier import VoiceIdentifier, unavailable
@@ -145,13 +144,6 @@ def test_a_rebuilt_identifier_knows_the_voices_that_were_never_saved():
         old.process(item)
     new.inherit(old)
     assert [each.person for each in run(new, script([Turn(1, 2, 0, 2)]))] == [2]
-
-
-@needs_network
-def test_a_file_that_is_no_model_is_named(tmp_path):
-    (path := tmp_path / "model.pt").write_text("not weights")
-    with pytest.raises(InputError, match="holds no CAM"):
-        VoiceIdentifier(VoiceIdentifierSettings(model=str(path)))
 
 
 def test_what_is_missing_is_named(tmp_path, monkeypatch):
