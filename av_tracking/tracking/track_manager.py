@@ -7,10 +7,10 @@ it earns by measurements the time for which it is reported without any.
 
 import math
 from collections.abc import Iterable
-from dataclasses import replace
 from itertools import combinations
 
-from av_tracking.model.geometry import Array
+import numpy as np
+
 from av_tracking.model.scans import Kind, Modality
 from av_tracking.model.tracks import NoiseSource, Track
 from av_tracking.tracking.filters.base import Filter
@@ -26,6 +26,7 @@ from av_tracking.tracking.track_record import (
     REPORTED,
     SAME_PLACE,
     YOUNG,
+    Seat,
     TrackRecord,
 )
 
@@ -52,7 +53,7 @@ class TrackManager:
     def __init__(self, filter: Filter, first_label: int) -> None:
         self.filter, self.next_label = filter, first_label
         self._records: dict[int, TrackRecord] = {}
-        self._seats: list[TrackRecord] = []
+        self._seats: dict[int, Seat] = {}  # by label, the oldest first
         self._twins: dict[tuple[TrackRecord, TrackRecord], float] = {}
         self._neighbours = Neighbours()
         self._unheard: list[MeasurementModel] = []
@@ -107,6 +108,9 @@ class TrackManager:
 
     def _read(self, hold: float) -> None:
         estimates, sensor_columns = self.filter.estimates(), self.filter.sensor_columns
+        if not (self._records or np.count_nonzero(estimates.existence > NOTICED)):
+            self._leave_seats({})
+            return
         states, covariances = estimates.moments()
         arrays = {
             name for name, columns in sensor_columns.items() if columns.modality == Modality.AUDIO
@@ -124,17 +128,17 @@ class TrackManager:
                 heard, sighted = _latest(seen, arrays), _latest(seen, seen.keys() - arrays)
                 spoke = heard > record.heard
                 record.credit(heard, sighted, period, hold)
-                self._read_visibility(record, estimates.visibility[row])
+                self._read_visibility(record, estimates.visibility[row].tolist())
                 if spoke:
-                    record.seat = replace(record, seat=None)
+                    record.seat = Seat(record.state, heard, record.born, record.located)
                 self._records[key] = record
         self._leave_seats(known)
 
-    def _read_visibility(self, record: TrackRecord, visibility: Array) -> None:
+    def _read_visibility(self, record: TrackRecord, visibility: list[float]) -> None:
         """A visibility falls only where its sensor covers the place and keeps missing the track."""
         least: dict[Modality, float] = {}
         for columns in self.filter.sensor_columns.values():
-            shown = float(visibility[columns.chain])
+            shown = visibility[columns.chain]
             least[columns.modality] = min(shown, least.get(columns.modality, 1.0))
         record.talking = least.get(Modality.AUDIO, 0.0)
         unseen = max(least.get(Modality.CAMERA, 1.0), least.get(Modality.RADAR, 1.0)) < NOT_SHOWN
@@ -143,33 +147,40 @@ class TrackManager:
     def _leave_seats(self, known: dict[int, TrackRecord]) -> None:
         """Remember the voices that the filter has lost, or of which it knows only a direction."""
         time = self.filter.time
-        self._seats = [seat for seat in self._seats if time - seat.heard < SEAT_MEMORY]
+        self._seats = {
+            label: seat for label, seat in self._seats.items() if time - seat.heard < SEAT_MEMORY
+        }
         for key, record in known.items():
             if not (record.label and record.seat) or record.embodied or record.bodiless:
                 continue
             if key in self._records and (record.seat.located or time <= record.held_until):
                 continue
-            self._seats = [*self._seats[1 - MAX_SEATS :], replace(record.seat, label=record.label)]
+            self._seats[record.label] = record.seat
+            if len(self._seats) > MAX_SEATS:
+                del self._seats[next(iter(self._seats))]
             self._records.pop(key, None)
             self.filter.remove(key)
 
-    def _seat_of(self, record: TrackRecord) -> TrackRecord | None:
-        left = (seat for seat in self._seats if seat.heard < record.born)
-        distances = {seat: record.deviations_from_seat(seat, self.filter.time) for seat in left}
-        nearest = min(distances, key=distances.__getitem__, default=None)
-        return nearest if nearest and distances[nearest] < SAME_PLACE else None
+    def _seat_of(self, record: TrackRecord) -> int:
+        """The label of the seat that a record is at, or 0."""
+        distances = {
+            label: record.deviations_from_seat(seat, self.filter.time)
+            for label, seat in self._seats.items()
+            if seat.heard < record.born
+        }
+        nearest = min(distances, key=distances.__getitem__, default=0)
+        return nearest if nearest and distances[nearest] < SAME_PLACE else 0
 
     def _take_seat(self, record: TrackRecord) -> bool:
-        if record.proof >= YOUNG or not (seat := self._seat_of(record)):
+        if record.proof >= YOUNG or not (label := self._seat_of(record)):
             return False
-        self._seats.remove(seat)
-        record.label, record.born = seat.label, seat.born
+        record.label, record.born = label, self._seats.pop(label).born
         return True
 
     def _proven(self, record: TrackRecord, confirmation: float) -> bool:
         proof, odds, time = PROOF, 1.0, self.filter.time
         if record.sighted == NEVER:
-            if (seat := self._seat_of(record)) and seat.speed < SEATED:
+            if (label := self._seat_of(record)) and self._seats[label].speed < SEATED:
                 proof, odds = 0.0, SEAT_ODDS
             elif time - self.filter.watched < LATELY:
                 proof = UNSIGHTED_PROOF

@@ -2,8 +2,7 @@
 
 import math
 from dataclasses import dataclass
-
-import numpy as np
+from typing import NamedTuple
 
 from av_tracking.model.geometry import Array
 from av_tracking.model.tracks import Track
@@ -31,13 +30,26 @@ ESTABLISHED = 6  # sightings after which it is no longer in doubt whose a track 
 BODY_WIDTH = 0.4  # m
 
 
+class Seat(NamedTuple):
+    """Where and when a track was last ``heard``, and whether it was ``located`` then."""
+
+    state: Array
+    heard: float
+    born: float
+    located: bool
+
+    @property
+    def speed(self) -> float:
+        return math.hypot(*self.state[VELOCITY][:2].tolist())
+
+
 @dataclass(eq=False)
 class TrackRecord:
     """What is known of the filter's label ``key``. The user's ``label`` is 0 until confirmation.
 
     ``seen`` has each sensor's latest measurement of it; ``heard`` is the latest of any array, and
     ``sighted`` of any other sensor. ``talking`` is the filter's probability that it talks, and
-    ``talked`` the seconds for which it lately has. ``seat`` is this record as it was when last
+    ``talked`` the seconds for which it lately has. ``seat`` is where it was last
     heard. It is ``embodied`` once sightings have established it, and ``bodiless`` if, before that,
     a camera and a radar both found its place empty.
     """
@@ -57,18 +69,15 @@ class TrackRecord:
     held_until: float = NEVER
     talking: float = 0.0
     talked: float = 0.0
-    seat: "TrackRecord | None" = None
+    seat: Seat | None = None
     embodied: bool = False
     bodiless: bool = False
 
     @property
     def located(self) -> bool:
         """Whether its range is known, and not only its direction."""
-        return self.sighted > NEVER or self.covariance[:2, :2].trace() < BODY_WIDTH**2
-
-    @property
-    def speed(self) -> float:
-        return math.hypot(*self.state[VELOCITY][:2])
+        spread = self.covariance.item(0, 0) + self.covariance.item(1, 1)
+        return self.sighted > NEVER or spread < BODY_WIDTH**2
 
     def credit(self, heard: float, sighted: float, period: float, hold: float) -> None:
         """Count a new measurement, if these times show one, by a sensor of this ``period``."""
@@ -107,16 +116,14 @@ class TrackRecord:
             covariances += [old.covariance] if time <= old.held_until else []
         return min(_deviations(old.state - self.state, each, slack**2) for each in covariances)
 
-    def deviations_from_seat(self, seat: "TrackRecord", time: float) -> float:
+    def deviations_from_seat(self, seat: Seat, time: float) -> float:
         """How far this is from a seat, seen from above: arrays tell heights poorly."""
         walked = seat.speed * min(time - seat.heard, STROLL)
-        offset, slack = (seat.state - self.state)[:2], LEANING + walked / 2
-        spread = self.covariance[:2, :2] + slack**2 * np.eye(2)
-        return math.sqrt(abs(offset @ np.linalg.solve(spread, offset)))
+        return _deviations(seat.state - self.state, self.covariance, (LEANING + walked / 2) ** 2, 2)
 
     def may_share_body(self, other: "TrackRecord", time: float) -> bool:
         """Whether the two are in one place, or on two cameras' lines of sight that cross."""
-        if math.dist(self.state[:2], other.state[:2]) < BODY_WIDTH:
+        if math.dist(self.state[:2].tolist(), other.state[:2].tolist()) < BODY_WIDTH:
             return True
         if time - min(self.sighted, other.sighted) > LATELY:
             return False
@@ -140,7 +147,14 @@ class TrackRecord:
         )
 
 
-def _deviations(offset: Array, covariance: Array, added_variance: float) -> float:
-    """The Mahalanobis length of the position in a difference of states."""
-    spread = covariance[:3, :3] + added_variance * np.eye(3)
-    return math.sqrt(abs(offset[:3] @ np.linalg.solve(spread, offset[:3])))
+def _deviations(offset: Array, covariance: Array, added_variance: float, axes: int = 3) -> float:
+    """The Mahalanobis length of a difference of states, over the first two or three ``axes``.
+
+    Each axis is conditioned on those before it, which takes a fifth of the time of a solver.
+    """
+    x, y, z = offset[:3].tolist()
+    (xx, xy, xz), (_, yy, yz), (_, _, zz) = covariance[:3, :3].tolist()
+    xx += added_variance
+    y, yy, yz = y - x * xy / xx, yy + added_variance - xy * xy / xx, yz - xy * xz / xx
+    z, zz = z - x * xz / xx - y * yz / yy, zz + added_variance - xz * xz / xx - yz * yz / yy
+    return math.sqrt(abs(x * x / xx + y * y / yy + (z * z / zz if axes == 3 else 0.0)))

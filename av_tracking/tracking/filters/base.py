@@ -43,6 +43,7 @@ class Filter(ABC):
         self.periods: dict[str, float] = {}
         self._memories: tuple[float, ...] = ()  # of the biases in a state
         self._sensors: list[SensorModel] = []
+        self._settled = np.empty(0)  # each sensor's visibility in the long run
         self._scanned: dict[int, float] = {}
         self._next_label = 0
 
@@ -67,7 +68,8 @@ class Filter(ABC):
         seconds = round(time - self.time, 6) if math.isfinite(self.time) else ALREADY_THERE
         self.time = max(time, self.time)
         if seconds > 0:
-            self._age(seconds)
+            if len(self.components):
+                self._age(seconds)
             self._predict(seconds)
         self._update(models)
         for model in models:
@@ -80,7 +82,10 @@ class Filter(ABC):
 
     @abstractmethod
     def estimates(self) -> Components:
-        """The likeliest state of each label, with the probability that it exists at all."""
+        """The likeliest state of each label, with the probability that it exists at all.
+
+        It may be the filter's own table, which the next step changes.
+        """
 
     @abstractmethod
     def remove(self, label: int) -> None:
@@ -114,6 +119,7 @@ class Filter(ABC):
             chains[0] if chains and scan.modality == Modality.AUDIO else len(self.sensor_columns)
         )
         self._sensors.append(SENSOR_MODELS[scan.modality])
+        self._settled = np.array([sensor.settled for sensor in self._sensors])
         self.components.add_sensor(self._sensors[-1].settled, self._size)
         self.sensor_columns[scan.sensor] = SensorColumns(
             len(self.sensor_columns), chain, own, biased_axes, scan.modality
@@ -123,9 +129,8 @@ class Filter(ABC):
     def _age(self, seconds: float) -> None:
         components = self.components
         components.existence *= math.exp(-seconds / self.settings.lifetime)
-        settled = np.array([sensor.settled for sensor in self._sensors])
-        kept = np.array([sensor.kept(seconds) for sensor in self._sensors])
-        components.visibility = settled + kept * (components.visibility - settled)
+        kept = [sensor.kept(seconds) for sensor in self._sensors]
+        components.visibility = self._settled + (components.visibility - self._settled) * kept
 
     def _in_the_way(self) -> Array:
         """Mouths (k, 3) of those who are sure enough to hide others."""
@@ -137,17 +142,16 @@ class Filter(ABC):
         seconds = self.time - self._scanned.get(model.columns.index, -math.inf)
         return self.settings.birth_rate * min(seconds, ALREADY_THERE)
 
-    def _birth_odds(self, model: MeasurementModel) -> Array:
-        """(m,) that a measurement is of someone new rather than false."""
-        return self._arrivals(model) * model.odds / model.clutter_rate
+    def _birth_odds(self, model: MeasurementModel, clutter: Array) -> Array:
+        """(m,) that a measurement is of someone new, rather than of ``clutter`` (m,)."""
+        return self._arrivals(model) * model.density / clutter
 
     def _new(self, existence: Array, means: Array, covariances: Array) -> Components:
         """Components with fresh labels, which no sensor has seen."""
         count = len(existence)
         labels = np.arange(self._next_label, self._next_label + count)
         self._next_label += count
-        visibility = np.empty((count, len(self._sensors)))
-        visibility[:] = [sensor.settled for sensor in self._sensors]
+        visibility = self._settled[None].repeat(count, axis=0)
         born, seen = np.full(count, self.time), np.full(visibility.shape, -np.inf)
         durations = np.array([mode.duration for mode in self.modes])
         modes = (durations / durations.sum())[None].repeat(count, axis=0)

@@ -41,6 +41,14 @@ class Components:
         shapes = (0,), (0, modes), state, (*state, MOTION_SIZE), (0,), (0, 0), (0, 0)
         return cls(np.empty(0, int), *(np.empty(shape) for shape in shapes))
 
+    @classmethod
+    def joined(cls, parts: list[Components]) -> Components:
+        """The rows of all the parts, in turn."""
+        if len(parts) == 1:
+            return parts[0]
+        columns = zip(*[vars(part).values() for part in parts], strict=True)
+        return cls(*map(np.concatenate, columns))
+
     @property
     def centres(self) -> Array:
         """The mean states (n, size), whatever the mode."""
@@ -56,14 +64,10 @@ class Components:
 
     def __getitem__(self, which: Array) -> Components:
         """A copy of the rows with these indices."""
-        return Components(*[column.take(which, axis=0) for column in vars(self).values()])
+        return Components(*[column.take(which, 0) for column in vars(self).values()])
 
     def __add__(self, other: Components) -> Components:
-        if not len(self):
-            return other
-        return Components(
-            *map(np.concatenate, zip(vars(self).values(), vars(other).values(), strict=True))
-        )
+        return Components.joined([self, other]) if len(self) else other
 
     def add_sensor(self, visibility: float, size: int) -> None:
         """Make room for one more sensor, and for states of ``size``."""

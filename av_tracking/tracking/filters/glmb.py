@@ -26,7 +26,7 @@ class GlmbFilter(MixtureFilter):
             self._add(self._born_at_places(seconds))
 
     def _newcomer_odds(self, update: Update) -> Array:
-        return self._birth_odds(update.model)
+        return self._birth_odds(update.model, update.clutter)
 
     def _newborn(self, update: Update, which: Array) -> Components:
-        return self._born_from(update.model, which, self._birth_odds(update.model)[which])
+        return self._born_from(update.model, which, self._newcomer_odds(update)[which])

@@ -32,9 +32,13 @@ class Cluster:
         return Cluster(table, (self.log_weights[:, None] + other.log_weights).ravel())
 
     @property
+    def log_best(self) -> float:
+        return float(self.log_weights[self.log_weights.argmax()])  # a third of max()'s time
+
+    @property
     def weights(self) -> Array:
-        weights = np.exp(self.log_weights - self.log_weights.max())
-        return weights / weights.sum()
+        weights = np.exp(self.log_weights - self.log_best)
+        return weights / np.add.reduce(weights)
 
     def best(self, count: int, outlook: Array | None = None) -> Cluster:
         """The ``count`` best, ranked with ``outlook`` (components,) added for each member."""
@@ -46,8 +50,8 @@ class Cluster:
 
     def likely(self, odds: float) -> Cluster:
         """Those that have at least these ``odds`` against the best."""
-        rows = (self.log_weights >= self.log_weights.max() + math.log(odds)).nonzero()[0]
-        return Cluster(self.table[rows], self.log_weights[rows])
+        rows = (self.log_weights >= self.log_best + math.log(odds)).nonzero()[0]
+        return Cluster(self.table.take(rows, 0), self.log_weights[rows])
 
     def distinct(self) -> Cluster:
         """Equal rows as one, with their weights summed."""
@@ -69,8 +73,34 @@ def marginals(clusters: list[Cluster], free: Array) -> Array:
     """The probability of the hypotheses that hold each component: 1 where ``free`` is set."""
     weights = free.astype(float)
     for cluster in clusters:
-        weights += cluster.table[0] if len(cluster) == 1 else cluster.weights @ cluster.table
+        weights += cluster.table[0] if len(cluster) == 1 else cluster.weights.dot(cluster.table)
     return weights
+
+
+def beyond_doubt(
+    count: int, pairs: tuple[Array, Array, Array], measurement_count: int, odds: float
+) -> Array | None:
+    """The best assignment of a scan to ``count`` free components, if no other has ``odds`` on it.
+
+    That is so if each measurement's best explanation is that far ahead of its second, and no two
+    want one component. Takes the arguments of :func:`associate`, and gives 0 or 1 for its columns.
+    """
+    parents, measurements, gains = (each.tolist() for each in pairs)
+    unassigned = count + len(parents)
+    options = [[(0.0, unassigned + measurement)] for measurement in range(measurement_count)]
+    for pair, (measurement, gain) in enumerate(zip(measurements, gains, strict=True)):
+        options[measurement].append((gain, count + pair))
+    chosen = [1.0] * count + [0.0] * (len(parents) + measurement_count)
+    for ranking in options:
+        (best, column), *others = sorted(ranking, reverse=True)
+        if others and others[0][0] >= best + math.log(odds):
+            return None
+        chosen[column] = 1.0
+        if column < unassigned:
+            if not chosen[parents[column - count]]:
+                return None
+            chosen[parents[column - count]] = 0.0
+    return np.array(chosen)
 
 
 def associate(
@@ -115,7 +145,7 @@ def associate(
         rivals = parents[options]
         previous = owners[rivals]
         cluster = Cluster(np.zeros((1, width), bool), np.zeros(1))
-        cluster.table[0, rivals[previous == FREE]] = True
+        cluster.table[0, rivals] = previous == FREE
         for joined in sorted(set(previous.tolist()) - {FREE}):
             owners[owners == joined] = key
             cluster *= open_clusters.pop(joined)
@@ -123,12 +153,12 @@ def associate(
                 cluster = cluster.best(breadth, outlook(measurement))
         owners[rivals] = key
 
-        rows, choices = cluster.table[:, rivals].nonzero()
-        taken, each = cluster.table[rows], np.arange(len(rows))
-        taken[each, rivals[choices]] = False
-        taken[each, count + options[choices]] = True
+        rows, choices = cluster.table.take(rivals, 1).nonzero()
+        taken, each = cluster.table.take(rows, 0), np.arange(len(rows))
+        chosen = options[choices]
+        taken[each, parents[chosen]], taken[each, count + chosen] = False, True
         cluster.table[:, unassigned + measurement] = True
-        log_weights = cluster.log_weights[rows] + gains[options[choices]]
+        log_weights = cluster.log_weights[rows] + gains[chosen]
         cluster = Cluster(
             np.concatenate([cluster.table, taken]),
             np.concatenate([cluster.log_weights, log_weights]),

@@ -11,7 +11,13 @@ from av_tracking.model.geometry import Array, Bounds
 from av_tracking.model.scans import Modality
 from av_tracking.tracking.filters.base import Filter
 from av_tracking.tracking.filters.components import NOBODY, Components
-from av_tracking.tracking.filters.hypotheses import Cluster, associate, contested, marginals
+from av_tracking.tracking.filters.hypotheses import (
+    Cluster,
+    associate,
+    beyond_doubt,
+    contested,
+    marginals,
+)
 from av_tracking.tracking.filters.kalman import Innovations, confine
 from av_tracking.tracking.models import detection
 from av_tracking.tracking.models.measurement import MeasurementModel
@@ -20,6 +26,7 @@ from av_tracking.tracking.settings import TrackerSettings
 
 BREADTH = 4  # times max_hypotheses: how many are followed until an instant's last measurement
 COMPONENTS_PER_TRACK = 3  # on average, when there are max_tracks
+NO_PAIRS = np.empty(0, int), np.empty(0, int), np.empty(0)
 
 
 @dataclass(frozen=True)
@@ -52,12 +59,14 @@ class Update:
     """What one scan makes of the components that were there before it.
 
     Attributes:
+        clutter: (m,), ``kappa(z)`` with the false measurements that people cause.
         ratios: (p,) for each pair of the innovations, ``r pD g(z | x) / kappa(z)``.
     """
 
     model: MeasurementModel
     prior: Components
     innovations: Innovations
+    clutter: Array
     ratios: Array
 
 
@@ -81,7 +90,7 @@ class Outcomes:
     def among(self, columns: Array) -> "Outcomes":
         """Sorted ``columns`` of the joined arrays, as indices into each of the three."""
         first_pair, first_birth = len(self.missed), len(self.missed) + len(self.detected)
-        pairs, births = columns.searchsorted([first_pair, first_birth])
+        pairs, births = columns.searchsorted((first_pair, first_birth)).tolist()
         return Outcomes(
             columns[:pairs], columns[pairs:births] - first_pair, columns[births:] - first_birth
         )
@@ -104,7 +113,8 @@ class MixtureFilter(Filter):
     def estimates(self) -> Components:
         components = self.components
         if not self.clusters:
-            return components[(components.labels != NOBODY).nonzero()[0]]
+            tracks = (components.labels != NOBODY).nonzero()[0]
+            return components if len(tracks) == len(components) else components[tracks]
         masses = self.weights() * components.existence
         order = np.lexsort((-masses, components.labels))
         order = order[components.labels[order] != NOBODY]
@@ -131,7 +141,8 @@ class MixtureFilter(Filter):
         """Those newcomers for the measurements ``which``, with their odds as existence."""
 
     def _predict(self, seconds: float) -> None:
-        components = self.components
+        if not len(components := self.components):
+            return
         motion = transition(self.modes, seconds, self._memories)
         moved = motion.predict(components.modes, components.means, components.covariances)
         components.modes, components.means, components.covariances = moved
@@ -140,11 +151,13 @@ class MixtureFilter(Filter):
     def _sharpen(self, seconds: float) -> None:
         """Raise the hypotheses' weights to a power above 1, which neither paper does."""
         for cluster in self.clusters:
-            cluster.log_weights -= cluster.log_weights.max()
+            cluster.log_weights -= cluster.log_best
             cluster.log_weights *= math.exp(min(seconds / self.reduction.patience, 1.0))
 
     def _update(self, models: Sequence[MeasurementModel]) -> None:
         """Take the scans of one stamp; hypotheses are cut once, after the last of them."""
+        if not (len(self.components) or any(map(len, models))):
+            return
         hiding = any(model.scan.modality in (Modality.CAMERA, Modality.RADAR) for model in models)
         people = self._in_the_way() if hiding else np.empty((0, 3))
         for model in models:
@@ -163,6 +176,13 @@ class MixtureFilter(Filter):
         exposed = detection.exposure(model, prior.centres, people, prior.covariances[:, 0])
         detection_weights = prior.existence * exposed * prior.visibility[:, model.columns.chain]
         miss_weights = 1 - detection_weights * tracked
+        unnoticed = (prior.existence - detection_weights) / miss_weights
+        if not len(model):
+            weights = self._associate(np.log(miss_weights), NO_PAIRS, 0, last)
+            prior.existence = unnoticed
+            _miss(prior, model, exposed)
+            self._keep((weights * unnoticed > floor).nonzero()[0])
+            return
 
         update = self._score_pairs(model, detection_weights, tracked)
         parents, measurements = update.innovations.parents, update.innovations.measurements
@@ -175,54 +195,56 @@ class MixtureFilter(Filter):
         weights = self._associate(np.log(miss_weights), options, len(model), last)
 
         existence = Outcomes(
-            missed=(prior.existence - detection_weights) / miss_weights,
+            missed=unnoticed,
             detected=np.ones(len(pairs)),
             born=birth_odds / (1 + birth_odds),
         )
         columns = (weights * existence.joined() > floor).nonzero()[0]
-        prior.existence = existence.missed
+        prior.existence = unnoticed
         self.components = self._posterior(update, pairs, existence.among(columns), exposed)
-        self.clusters = [Cluster(c.table[:, columns], c.log_weights) for c in self.clusters]
+        self.clusters = [Cluster(c.table.take(columns, 1), c.log_weights) for c in self.clusters]
 
     def _score_pairs(
         self, model: MeasurementModel, detection_weights: Array, tracked: Array
     ) -> Update:
         """Gate, and weigh each pair against the clutter, that which people cause included."""
         innovations = Innovations(model, self.components, self.reduction.gate)
-        model = model.with_clutter(innovations.induced_clutter(self.weights() * tracked))
+        weights = self.weights() * tracked if self.clusters else tracked
+        clutter = model.clutter + innovations.induced_clutter(weights)
         likelihoods = detection_weights[innovations.parents] * innovations.likelihoods
-        ratios = likelihoods / model.clutter[innovations.measurements]
-        return Update(model, self.components, innovations, ratios)
+        ratios = likelihoods / clutter[innovations.measurements]
+        return Update(model, self.components, innovations, clutter, ratios)
 
     def _posterior(
         self, update: Update, pairs: Array, kept: Outcomes, exposed: Array
     ) -> Components:
         """The components of the outcomes with the indices ``kept``, in the order of the columns."""
-        posterior = self._missed(update.model, kept.missed, exposed)
+        parts = []
+        if len(kept.missed) or not (len(kept.detected) or len(kept.born)):
+            parts.append(update.prior[kept.missed])
+            _miss(parts[0], update.model, exposed[kept.missed])
         if len(kept.detected):
-            posterior += self._detected(update, pairs[kept.detected])
+            parts.append(self._detected(update, pairs[kept.detected]))
         if len(kept.born):
-            born = self._newborn(update, kept.born)
+            parts.append(born := self._newborn(update, kept.born))
             born.existence /= 1 + born.existence
-            posterior += born
-        return posterior
+        return Components.joined(parts)
 
     def _associate(
         self, log_missed: Array, pairs: tuple[Array, Array, Array], count: int, last: bool
     ) -> Array:
         """Extend the hypotheses; return the probability of each column of their new tables."""
         most = self.settings.max_hypotheses
-        self.clusters, free = associate(self.clusters, log_missed, pairs, count, BREADTH * most)
         odds = self.reduction.odds if last else self.reduction.odds**2
+        if not self.clusters:
+            chosen = beyond_doubt(len(log_missed), pairs, count, odds)
+            if chosen is not None:
+                return chosen
+        self.clusters, free = associate(self.clusters, log_missed, pairs, count, BREADTH * most)
         self.clusters = [cluster.likely(odds) for cluster in self.clusters]
         if last:
             self.clusters = [cluster.best(most) for cluster in self.clusters]
         return marginals(self.clusters, free)
-
-    def _missed(self, model: MeasurementModel, which: Array, exposed: Array) -> Components:
-        missed, chain = self.components[which], model.columns.chain
-        missed.visibility[:, chain] = detection.missed(missed.visibility[:, chain], exposed[which])
-        return missed
 
     def _detected(self, update: Update, pairs: Array) -> Components:
         detected = update.innovations.posteriors(pairs)
@@ -292,9 +314,17 @@ class MixtureFilter(Filter):
             cluster.table = np.hstack([cluster.table, absent])
 
     def _keep(self, which: Array) -> None:
-        self.components = self.components[which]
+        """Drop all components but those with these sorted indices."""
+        if len(which) < len(self.components):
+            self.components = self.components[which]
         clusters = (Cluster(each.table[:, which], each.log_weights) for each in self.clusters)
         self.clusters = [cluster for cluster in clusters if cluster.table.any()]
+
+
+def _miss(components: Components, model: MeasurementModel, exposed: Array) -> None:
+    """Lower the visibilities of components that a scan has missed, in place."""
+    visibility = components.visibility[:, model.columns.chain]
+    visibility[:] = detection.missed(visibility, exposed)
 
 
 def _squared_distances(components: Components, one: Array, other: Array) -> Array:

@@ -43,18 +43,18 @@ class PmbmFilter(MixtureFilter):
             born.labels[:] = NOBODY
             self._add(born)
 
-    def _birth_odds(self, model: MeasurementModel) -> Array:
+    def _birth_odds(self, model: MeasurementModel, clutter: Array) -> Array:
         waiting = self._undetected[model.columns.index] + self._arrivals(model)
-        return waiting * model.scan.detection_probability * model.odds / model.clutter_rate
+        return waiting * model.scan.detection_probability * model.density / clutter
 
     def _newcomer_odds(self, update: Update) -> Array:
         recycled = update.ratios * (update.prior.labels[update.innovations.parents] == NOBODY)
         by_measurement = np.bincount(update.innovations.measurements, recycled, len(update.model))
-        return self._birth_odds(update.model) + by_measurement
+        return self._birth_odds(update.model, update.clutter) + by_measurement
 
     def _newborn(self, update: Update, which: Array) -> Components:
         model, measurements = update.model, update.innovations.measurements
-        born = self._born_from(model, which, self._birth_odds(model)[which])
+        born = self._born_from(model, which, self._birth_odds(model, update.clutter)[which])
         causes = measurements == which[:, None]
         causes &= update.prior.labels[update.innovations.parents] == NOBODY
         if len(pairs := causes.any(axis=0).nonzero()[0]):

@@ -49,7 +49,7 @@ class SmcPhdFilter(Filter):
         self._listener, self._heard = np.zeros(3), -math.inf
 
     def estimates(self) -> Components:
-        return self.components[np.arange(len(self.components))]
+        return self.components
 
     def remove(self, label: int) -> None:
         self._keep((self.components.labels != label).nonzero()[0])
@@ -95,9 +95,10 @@ class SmcPhdFilter(Filter):
             self._relocate(model, owners, measurements)
             if len(model):
                 self._listener, self._heard = model.system.origin, self.time
-        model = model.with_clutter(gated.induced_clutter())
+        clutter = model.clutter + gated.induced_clutter()
         ratios = detectable[owners, None] * self._likelihoods(model, owners, measurements)
-        odds = self._birth_odds(model)
+        ratios /= clutter[measurements, None]
+        odds = self._birth_odds(model, clutter)
 
         # Eq. 2-4 over kappa: a term for each particle's miss, and for each measurement near it.
         terms = ratios * self.masses[owners, None] / particles
@@ -169,14 +170,13 @@ class SmcPhdFilter(Filter):
         np.add.at(self.clouds[:, :, :3], owners, steps)
 
     def _likelihoods(self, model: MeasurementModel, owners: Array, measurements: Array) -> Array:
-        """(p, particles) of ``h(z | x) / kappa(z)``, with eq. 2-5's penalty on positions."""
+        """(p, particles) of ``h(z | x)``, with eq. 2-5's penalty on positions."""
         residuals = self._residuals(model, owners, measurements)
         spread = model.noise[measurements] + KERNEL**2 * _covariances(residuals)
         distances = (residuals @ np.linalg.inv(spread) * residuals).sum(axis=2)
         dimensions = model.measured[measurements].sum(axis=1)
         volumes = np.linalg.slogdet(spread)[1] + LOG_TWO_PI * dimensions
-        offsets = volumes / 2 + np.log(model.clutter[measurements])
-        likelihoods = np.exp(-distances / 2 - offsets[:, None])
+        likelihoods = np.exp(-(distances + volumes[:, None]) / 2)
         if model.scan.kind == Kind.POSITION and self.time - self._heard < HEARING:
             points = self.clouds[owners, :, :3]
             penalties = LEAST_PENALTY + angular_penalty(points, model.system.origin, self._listener)

@@ -1,5 +1,6 @@
 """Coordinates of space in which a sensor's measurement is linear: some of the three, plus noise."""
 
+import math
 from abc import ABC, abstractmethod
 
 import numpy as np
@@ -37,10 +38,10 @@ class CoordinateSystem(ABC):
 
     def _local(self, points: Array, axes: Array) -> Array:
         offsets = points - self.origin
-        return offsets @ axes if axes.ndim == 2 else (offsets[:, None] @ axes)[:, 0]
+        return offsets.dot(axes) if axes.ndim == 2 else (offsets[:, None] @ axes)[:, 0]
 
     def _placed(self, local: Array, axes: Array) -> Array:
-        offsets = local @ axes.T if axes.ndim == 2 else (axes @ local[:, :, None])[:, :, 0]
+        offsets = local.dot(axes.T) if axes.ndim == 2 else (axes @ local[:, :, None])[:, :, 0]
         return offsets + self.origin
 
 
@@ -66,7 +67,7 @@ class Polar(CoordinateSystem):
 
     def __init__(self, pose: Pose, normal: Array | None = None) -> None:
         super().__init__(pose)
-        self.normal = None if normal is None else self.axes @ normal
+        self.normal = None if normal is None else self.axes.dot(normal)
 
     @property
     def sides(self) -> list[Array]:
@@ -76,35 +77,36 @@ class Polar(CoordinateSystem):
         return [self.axes, self.axes - 2 * np.outer(self.normal, self.normal @ self.axes)]
 
     def axes_at(self, points: Array) -> Array:
-        if self.normal is None or not (behind := (points - self.origin) @ self.normal < 0).any():
+        if self.normal is None:
             return self.axes
-        return np.array(self.sides)[behind.astype(int)]
+        behind = (points - self.origin).dot(self.normal) < 0
+        return np.array(self.sides)[behind.astype(int)] if np.count_nonzero(behind) else self.axes
 
     def coordinates(self, points: Array, axes: Array) -> Array:
-        x, y, z = self._local(points, axes).T
+        local = self._local(points, axes)
+        x, y, z = local[:, 0], local[:, 1], local[:, 2]
         level = np.hypot(x, y)
         nearness = 1 / np.maximum(np.hypot(level, z), NEAREST)
         return np.array([np.arctan2(y, x), np.arctan2(z, level), nearness]).T
 
     def points(self, coordinates: Array, axes: Array) -> Array:
-        azimuth, elevation, nearness = coordinates.T
+        azimuth, elevation, nearness = coordinates[:, 0], coordinates[:, 1], coordinates[:, 2]
         level = np.cos(elevation)
         local = np.array([level * np.cos(azimuth), level * np.sin(azimuth), np.sin(elevation)])
         return self._placed((local / nearness).T, axes)
 
     def tangents(self, coordinates: Array, axes: Array) -> tuple[Array, Array]:
-        angles, nearness = coordinates.T[:2], coordinates[:, 2]
-        (cos, level), (sin, rise) = np.cos(angles), np.sin(angles)
-        rows = np.array(
-            [
-                [-sin, cos, 0 * cos],
-                [-rise * cos, -rise * sin, level],
-                [level * cos, level * sin, rise],
-            ]
-        )
-        around = nearness / np.maximum(np.abs(level), NEAREST * nearness) * np.sign(level)
-        lengths = np.array([around, nearness, -(nearness**2)])
-        return rows.transpose(2, 0, 1) @ axes.swapaxes(-1, -2), lengths.T
+        terms: list[float] = []  # there are few points, and a loop takes a third of NumPy's time
+        for azimuth, elevation, nearness in coordinates.tolist():
+            cos, sin = math.cos(azimuth), math.sin(azimuth)
+            level, rise = math.cos(elevation), math.sin(elevation)
+            around = nearness / math.copysign(max(abs(level), NEAREST * nearness), level)
+            terms += -sin, cos, 0.0
+            terms += -rise * cos, -rise * sin, level
+            terms += level * cos, level * sin, rise
+            terms += around, nearness, -nearness * nearness
+        rows = np.array(terms).reshape(-1, 4, 3)
+        return rows[:, :3] @ axes.swapaxes(-1, -2), rows[:, 3]
 
     def difference(self, values: Array, coordinates: Array) -> Array:
         difference = values - coordinates

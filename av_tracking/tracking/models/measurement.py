@@ -1,10 +1,8 @@
 """A scan as the filters use it: placed in the rig's frame, with its measurement model."""
 
-from __future__ import annotations
-
 import math
-from copy import copy
 from dataclasses import dataclass, field
+from functools import lru_cache
 
 import numpy as np
 
@@ -28,9 +26,9 @@ RANGE_RATE_SPAN = 4.0  # m/s over which the range rates of false measurements li
 ELEVATION_SPAN = np.pi / 2  # rad; false directions keep near the level, as everything in a room
 LEAST_SPAN = 0.1  # rad or m, so that flat bounds and narrow views have a volume
 LEAST_CLUTTER = 1e-3  # false measurements in a scan: no detector is perfect
-REACHES = np.geomspace(0.4, 40.0, 40)  # m along a direction, at which a mouth may be
+REACH = (0.4, 40.0)  # m along a direction, between which a mouth may be
 REACH_SLACK = 0.1  # rad by which a direction may miss the bounds
-IDENTITIES = {size: np.eye(size) for size in (3, 4)}
+IDENTITIES = {size: np.eye(size) for size in range(5)}
 LEAST_VARIANCE = 1e-8  # keeps covariances well conditioned
 CONFIDENCE_LIMITS = (0.02, 0.95)  # a detector's belief is worth odds of at most about 20 to 1
 
@@ -63,6 +61,8 @@ class MeasurementModel:
     Attributes:
         values: (m, d), with 0 in what was not measured.
         measured: (m, d) of bool.
+        used: the columns from the first to the last that is measured at all.
+        ragged: whether a measurement lacks one of those.
         noise: (m, d, d), the identity in what was not measured.
         density: (m,), of a measurement spread evenly over the sensor's view.
         odds: (m,), by which the detector's confidence favours a person over a false alarm.
@@ -82,7 +82,8 @@ class MeasurementModel:
             self.system = Polar(viewpoint.pose, _fold(values, noise, scan.axis))
             spans = _directions(values, noise, scan)
         elif scan.kind == Kind.CONE:
-            self.system = Polar(viewpoint.pose @ _pole_along(scan.axis))
+            assert scan.axis is not None
+            self.system = Polar(viewpoint.pose @ _pole_along(*scan.axis.tolist()))
             spans = _cones(values, noise)
         elif scan.kind == Kind.POSITION:
             self.system = Cartesian(viewpoint.pose)
@@ -91,13 +92,8 @@ class MeasurementModel:
             self.system = Cartesian(Pose())
             spans = _pixels(values, noise, scan)
         self._set_measurements(values, noise, spans)
-        self._bias_scales = biases.scales(scan)
-        self.odds = np.ones(len(scan))
-        if scan.confidences is not None:
-            belief = scan.confidences.clip(*CONFIDENCE_LIMITS)
-            self.odds = belief / (1 - belief)
-        if bounds is not None and scan.kind == Kind.DIRECTION:
-            self.odds[~self._point_into(bounds)] = 1e-12
+        self._bias_scales = biases.scales(scan)[None, columns.biased_axes]
+        self.odds = self._odds(bounds)
 
     def __len__(self) -> int:
         return len(self.values)
@@ -106,12 +102,6 @@ class MeasurementModel:
     def clutter(self) -> Array:
         """(m,) the intensity of false measurements, ``kappa``."""
         return self.density * self.clutter_rate / self.odds
-
-    def with_clutter(self, intensity: Array) -> MeasurementModel:
-        """The same scan, with ``intensity`` (m,) of false measurements on top of its own."""
-        model = copy(self)
-        model.odds = self.odds / (1 + intensity / self.clutter)
-        return model
 
     def seen_at(self, states: Array) -> Array:
         """Where states (n, size) at the stamp were in the middle of the scan."""
@@ -140,34 +130,73 @@ class MeasurementModel:
         return expected
 
     def bias_gains(self, coordinates: Array) -> Array:
-        """(n, b): how far a unit of each bias moves the bent ones of the ``coordinates`` (n, 3)."""
-        gains = np.ones((len(coordinates), 3))
-        gains[:, 2] = coordinates[:, 2]
-        return (gains * self._bias_scales)[:, self.columns.biased_axes]
+        """How far a unit of each bias moves its one of the ``coordinates``, as (n or 1, b)."""
+        if self.columns.biased_axes.stop == 3:  # that of the inverse range is a share of it
+            return self._bias_scales * coordinates[:, 2:3]
+        return self._bias_scales
 
-    def _point_into(self, bounds: Bounds) -> Array:
-        """Which directions (m,) pass over the floor of the bounds. The rest are of outsiders."""
+    def _odds(self, bounds: Bounds | None) -> Array:
+        confidences, (least, most) = self.scan.confidences, CONFIDENCE_LIMITS
+        stated = [0.5] * len(self) if confidences is None else confidences.tolist()
+        beliefs = [min(max(confidence, least), most) for confidence in stated]
+        odds = np.array([belief / (1 - belief) for belief in beliefs])
+        if bounds is not None and self.scan.kind == Kind.DIRECTION and len(self):
+            odds[self._of_outsiders(bounds)] = 1e-12
+        return odds
+
+    def _of_outsiders(self, bounds: Bounds) -> list[bool]:
+        """Which directions do not pass over the floor of the bounds."""
         assert isinstance(self.system, Polar)
         local = unit_vectors(self.values[:, 0], self.values[:, 1])
-        level = np.array([local @ axes[:2].T for axes in self.system.sides])
-        points = self.system.origin[:2] + np.multiply.outer(REACHES, level)
-        slack = REACH_SLACK * REACHES[:, None, None, None]
-        inside = (points > bounds.min[:2] - slack) & (points < bounds.max[:2] + slack)
-        return inside.all(axis=3).any(axis=(0, 1))
+        sides = [local.dot(axes[:2].T).tolist() for axes in self.system.sides]
+        low, high = ((corner - self.system.origin).tolist() for corner in (bounds.min, bounds.max))
+        return [
+            not any(_crosses(direction, low, high) for direction in mirrored)
+            for mirrored in zip(*sides, strict=True)
+        ]
 
     def _set_measurements(self, values: Array, noise: Array, spans: Array) -> None:
         rates = self.scan.range_rates
         if rates is not None and self.scan.kind != Kind.PIXEL:
-            values = np.column_stack([values, rates[:, 0]])
+            values = np.concatenate([values, rates[:, :1]], axis=1)
             spans = np.concatenate([spans, np.full((*spans.shape[:-1], 1), RANGE_RATE_SPAN)], -1)
             placed, noise = noise, np.zeros((len(values), 4, 4))
             noise[:, :3, :3], noise[:, 3, 3] = placed, rates[:, 1]
-        self.measured = measured = ~np.isnan(values)
-        self.values = np.where(measured, values, 0.0)
-        identity = IDENTITIES[values.shape[1]]
-        both = measured[:, :, None] & measured[:, None]
-        self.noise = np.where(both, noise + LEAST_VARIANCE * identity, identity)
-        self.density = 1 / np.where(measured, spans, 1.0).prod(axis=1)
+        unknown = np.isnan(values)
+        self.measured, self.used, self.ragged, unknown_noise, padding = _pattern(
+            unknown.tobytes(), values.shape[1]
+        )
+        values[unknown], noise[unknown_noise] = 0.0, 0.0
+        self.values, self.noise = values, noise + padding
+        self.density = 1 / np.multiply.reduce(spans**self.measured, axis=1)
+
+
+@lru_cache
+def _pattern(unknown: bytes, size: int) -> tuple[Array, slice, bool, Array, Array]:
+    """What follows from which values are NaN, since a sensor repeats a few such patterns.
+
+    Returns ``measured``, ``used`` and ``ragged``, a mask of the noise that means nothing, and what
+    to add to the noise once that is 0.
+    """
+    measured = ~np.frombuffer(unknown, bool).reshape(-1, size)
+    columns = np.flatnonzero(measured.any(axis=0)).tolist() or [0]
+    used = slice(columns[0], columns[-1] + 1)
+    both = measured[:, :, None] & measured[:, None]
+    padding = np.where(both, LEAST_VARIANCE, 1.0) * IDENTITIES[size]
+    measured.flags.writeable = False
+    return measured, used, not measured[:, used].all(), ~both, padding
+
+
+def _crosses(direction: list[float], low: list[float], high: list[float]) -> bool:
+    """Whether a ray (x, y) from the origin comes within REACH_SLACK of a rectangle."""
+    nearest, farthest = REACH
+    for step, least, most in zip(direction, low, high, strict=False):
+        for slope, limit in ((REACH_SLACK + step, least), (REACH_SLACK - step, -most)):
+            if slope >= 0:
+                nearest = max(nearest, limit / (slope + 1e-12))
+            else:
+                farthest = min(farthest, limit / slope)
+    return nearest < farthest
 
 
 def pixels_per_metre(scan: Scan) -> float:
@@ -184,8 +213,8 @@ def _fold(values: Array, noise: Array, normal: Array | None) -> Array | None:
     """Mirror a flat array's directions to one side; return the normal that points there."""
     if normal is None or not len(values):
         return normal
-    if normal[2] == 1 and not (values[:, 1] < 0).any():  # the usual case, at a glance
-        return normal
+    if normal[2] == 1 and not any(elevation < 0 for elevation in values[:, 1].tolist()):
+        return normal  # the usual case, at a glance
     directions = unit_vectors(values[:, 0], np.where(np.isnan(values[:, 1]), 0, values[:, 1]))
     heights = directions @ normal
     if heights.sum() < 0:
@@ -201,26 +230,27 @@ def _fold(values: Array, noise: Array, normal: Array | None) -> Array | None:
 
 
 def _directions(values: Array, noise: Array, scan: Scan) -> Array:
-    """Turn range into inverse range, in place; return the spans (m, 3) of the view."""
+    """Turn range into inverse range, in place; return the spans, (3,) or (m, 3), of the view."""
+    view = scan.field_of_view
+    spans = np.array(
+        [_span(view.azimuth), _span(view.elevation, ELEVATION_SPAN), _span(view.range)]
+    )
+    if all(map(math.isnan, values[:, 2].tolist())):
+        return spans
     values[:, 2] = 1 / np.minimum(np.maximum(values[:, 2], NEAREST), FARTHEST)
-    slope = -(values[:, 2] ** 2)
-    noise[:, 2] *= slope[:, None]
-    noise[:, :, 2] *= slope[:, None]
-    view, spans = scan.field_of_view, np.empty_like(values)
-    spans[:, :2] = _span(view.azimuth), _span(view.elevation, ELEVATION_SPAN)
-    spans[:, 2] = -slope * _span(view.range)
-    return spans
+    slopes = np.ones_like(values)
+    slopes[:, 2] = -(values[:, 2] ** 2)
+    noise *= slopes[:, None] * slopes[:, :, None]
+    return spans * np.abs(slopes)
 
 
-def _pole_along(axis: Array | None) -> Pose:
+@lru_cache
+def _pole_along(*axis: float) -> Pose:
     """Axes whose z is a line array's, and whose x is as near the sensor's own as it can be."""
-    assert axis is not None
     ahead = np.eye(3)[0 if abs(axis[0]) < 0.9 else 1]
-    ahead = ahead - axis * (axis @ ahead)
-    ahead /= math.sqrt(ahead @ ahead)
-    (a, b, c), (x, y, z) = axis, ahead
-    left = (b * z - c * y, c * x - a * z, a * y - b * x)
-    return Pose(np.array([ahead, left, axis]).T)
+    ahead -= np.multiply(axis, ahead.dot(axis))
+    ahead /= np.linalg.norm(ahead)
+    return Pose(np.array([ahead, np.cross(axis, ahead), axis]).T)
 
 
 def _cones(values: Array, noise: Array) -> Array:

@@ -5,7 +5,8 @@ A state is a position, a velocity, and the :mod:`biases` of each sensor.
 
 import math
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,8 +19,7 @@ VELOCITY = slice(3, 6)
 MOTION_SIZE = 6
 
 
-@dataclass(frozen=True)
-class MotionMode:
+class MotionMode(NamedTuple):
     """Langevin motion, ``dv = -v dt / tau + nu sqrt(2 / tau) dW`` (Ong et al. 2022, eq. 14-15).
 
     Attributes:
@@ -55,13 +55,18 @@ class Transition:
     matrices: Array
     noises: Array
 
+    @cached_property
+    def transposed(self) -> Array:
+        """The matrices' transposes as a copy, by which NumPy multiplies faster than by a view."""
+        return self.matrices.swapaxes(1, 2).copy()
+
     def predict(self, modes: Array, means: Array, covariances: Array) -> tuple[Array, Array, Array]:
         """Interacting multiple models, on modes' probabilities (n, g) and Gaussians (n, g, ...)."""
-        flows = modes[:, None] * self.switches.T
-        modes = flows.sum(axis=2)
-        means, covariances = blended(flows / modes[:, :, None], means, covariances)
-        covariances = self.matrices @ covariances @ self.matrices.swapaxes(1, 2) + self.noises
-        return modes, (self.matrices @ means[..., None])[..., 0], covariances
+        later = modes.dot(self.switches)
+        shares = modes[:, None] * self.switches.T / later[:, :, None]
+        means, covariances = blended(shares, means, covariances)
+        covariances = self.matrices @ covariances @ self.transposed + self.noises
+        return later, (self.matrices @ means[..., None])[..., 0], covariances
 
 
 @lru_cache(maxsize=256)
