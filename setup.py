@@ -36,9 +36,9 @@ setup(
     ],
     extras_require={
         "capture": ["sounddevice>=0.4.6"],
-        "identity": ["torch>=2.2"],
+        "identity": [],  # it needs nothing more, but may be asked for
+        "quality": [],  # likewise
         "media": ["av>=12"],
-        "quality": [],  # it needs nothing more, but may be asked for
         "sofa": ["h5py>=3.6"],
         "transcribe": ["faster-whisper>=1.2.1,<1.3", "safetensors>=0.4"],
     },

@@ -1,7 +1,4 @@
-"""Check that a Raspberry Pi or a Jetson can install us: every requirement has an aarch64 wheel.
-
-The identity extra is left out, since pip would ask for the CUDA packages of this machine's torch.
-"""
+"""Check that a Raspberry Pi or a Jetson can install us: each requirement has an aarch64 wheel."""
 
 import subprocess
 import sys
