@@ -10,11 +10,11 @@ from av_tracking.model.geometry import Array, unit_vectors
 from av_tracking.recordings.fields import Fields
 from av_tracking.simulation.motion import Carried, Jumps, Motion, Route
 from av_tracking.simulation.room import Room
-from av_tracking.simulation.scene import Noise, RobotVoice, Sound, Talker, random_stream
-from av_tracking.simulation.sounds import NOISES, VOICES, readers, recordings
+from av_tracking.simulation.scene import Noise, RobotVoice, Script, Sound, Talker, random_stream
+from av_tracking.simulation.sounds import NOISES, VOICES, readers, recordings, spoken_length
 
 _SPEECH_KEYS = ("enter", "leave", "turns", "turn", "pause", "speech", "level")
-TALKER_KEYS = ("position", "path", "facing", *_SPEECH_KEYS)
+TALKER_KEYS = ("position", "path", "facing", "says", *_SPEECH_KEYS)
 LOUDSPEAKER_KEYS = ("position", "delay", "drift", "distortion", *_SPEECH_KEYS)
 NOISE_KEYS = ("position", "path", "enter", "leave", "sound", "snr")
 MAX_DURATION = 86_400.0  # s
@@ -37,14 +37,19 @@ class Cast:
     def talkers(self, blocks: list[Fields], speech: Path | None, seats: Array) -> list[Talker]:
         """A talker with no place of their own takes one of ``seats`` (n, 3) for each turn."""
         talkers, seated = [], []
-        for index, sound in enumerate(self._voices(blocks, speech)):
-            fields, motion = blocks[index], self._motion(blocks[index])
+        voices = self._voices(blocks, speech)
+        for index, fields in enumerate(blocks):
+            motion = self._motion(fields)
             if motion is None:
                 seated.append(index)
                 if len(seated) >= len(seats):
                     raise fields.error("give a position or a path, or more seats than sitters")
             enter, leave = _stay(fields)
-            turns = self._turns_of_stay(fields, index)
+            sound: Sound | Script
+            if "says" in fields:
+                sound, turns = self._script(fields)
+            else:
+                sound, turns = voices[index], self._turns_of_stay(fields, index)
             level = fields.get("level", 0.0, range=DECIBELS)
             mouth = motion or Route.still(seats[0])
             facing = fields.numbers("facing", 3) if "facing" in fields else None
@@ -109,10 +114,13 @@ class Cast:
         self.require_inside(fields, "the place", motion.places)
         return motion
 
-    def _voices(self, blocks: list[Fields], speech: Path | None) -> list[Sound]:
+    def _voices(self, blocks: list[Fields], speech: Path | None) -> dict[int, Sound]:
+        """By the index of each talker who has no script."""
+        unscripted = {index: fields for index, fields in enumerate(blocks) if "says" not in fields}
         spare: list[Sound] = [VOICES[index % len(VOICES)] for index in range(len(blocks))]
         if speech is not None:
-            found, wanted = readers(speech), sum("speech" not in fields for fields in blocks)
+            found = readers(speech)
+            wanted = sum("speech" not in fields for fields in unscripted.values())
             if len(found) < wanted:
                 raise InputError(
                     f"{speech} has {len(found)} readers for {wanted} talkers; "
@@ -120,12 +128,38 @@ class Cast:
                 )
             order = random_stream(self.seed, "readers").permutation(len(found))
             spare = [found[index] for index in order]
-        return [
-            recordings(self.folder / fields.get("speech", ""))
+        return {
+            index: recordings(self.folder / fields.get("speech", ""))
             if "speech" in fields
             else spare.pop(0)
-            for fields in blocks
-        ]
+            for index, fields in unscripted.items()
+        }
+
+    def _script(self, fields: Fields) -> tuple[Script, Array]:
+        """What a talker ``says``, and the turns (n, 2) that it takes."""
+        for key in ("turns", "turn", "pause", "speech"):
+            if key in fields:
+                raise fields.error(f"give only one of says and {key}")
+        if not isinstance(fields["says"], list) or not fields["says"]:
+            raise fields.error("says must be a list of {start: SECONDS, file: FILE, text: WORDS}")
+        free, leave = _stay(fields)
+        files, texts, turns = [], [], []
+        for number, block in enumerate(fields["says"], start=1):
+            line = Fields(block, f"{fields.where}: says {number}", ("start", "file", "text"))
+            start, file = float(line.numbers("start")), self.folder / str(line["file"])
+            if not file.is_file():
+                raise line.error(f"{file} is no file; check the path")
+            if start < free:
+                raise line.error(
+                    f"start {start:g} is before the talker has entered or ended the last turn; "
+                    f"give {free:g} or later"
+                )
+            free = start + spoken_length(file)
+            files.append(file)
+            texts.append(line.get("text", ""))
+            turns.append([start, min(free, leave)])
+        spans = np.array(turns)
+        return Script(tuple(files), tuple(texts)), spans[spans[:, 0] < leave]
 
     def _turns_of_stay(self, fields: Fields, index: int) -> Array:
         turns = self._turns(fields, index).clip(*_stay(fields))

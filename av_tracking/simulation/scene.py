@@ -16,6 +16,15 @@ from av_tracking.simulation.room import Room
 
 RATE = 16_000  # Hz, at which all sound is rendered
 
+
+@dataclass(frozen=True)
+class Script:
+    """The recordings that a talker says whole, one in each turn, and the words of each."""
+
+    recordings: tuple[Path, ...]
+    texts: tuple[str, ...]
+
+
 Sound = str | tuple[Path, ...]  # a built-in voice or noise by name, or recordings
 
 
@@ -36,7 +45,7 @@ class Talker:
     enter: float
     leave: float
     turns: Array
-    sound: Sound
+    sound: Sound | Script
     level: float
     facing: Array | None = None
 

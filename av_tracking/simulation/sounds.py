@@ -17,7 +17,7 @@ from scipy.ndimage import binary_dilation
 from av_tracking.model.errors import InputError
 from av_tracking.model.geometry import Array
 from av_tracking.simulation.espeak import WORD_MARK
-from av_tracking.simulation.scene import RATE, Sound
+from av_tracking.simulation.scene import RATE, Script, Sound
 
 # eSpeak NG's accent+variant, chosen for speaker embeddings that lie far apart.
 VOICES = ("en-us+m3", "en-us+Alicia", "en-us+david", "en+grandma", "en+robert", "en+steph")
@@ -71,17 +71,24 @@ class Tape:
         return gate
 
 
-def speech(sound: Sound, random: np.random.Generator) -> Iterator[Array]:
+def speech(sound: Sound | Script, random: np.random.Generator) -> Iterator[Array]:
     """Speech whose long pauses are shortened, so that a talker's turn is all talk."""
     if isinstance(sound, str):
         pieces: Iterator[Array] = (piece for piece, _ in _synthesize(sound, random))
+    elif isinstance(sound, Script):
+        pieces = (piece for path in cycle(sound.recordings) for piece in _read(path))
     else:
         pieces = _play(sound, random)
     for frames, kept in map(_frames, pieces):
         yield _levelled(frames[kept].ravel())
 
 
-def script(voice: str, random: np.random.Generator) -> Iterator[tuple[float, str]]:
+def spoken_length(recording: Path) -> float:
+    """Its seconds in :func:`speech`."""
+    return sum(int(_frames(piece)[1].sum()) for piece in _read(recording)) * FRAME / RATE
+
+
+def synthetic_words(voice: str, random: np.random.Generator) -> Iterator[tuple[float, str]]:
     """The words in a built-in voice's :func:`speech`, each after the seconds to its middle."""
     before = 0.0
     for piece, words in _synthesize(voice, random):
@@ -90,6 +97,16 @@ def script(voice: str, random: np.random.Generator) -> Iterator[tuple[float, str
         ends = np.minimum(np.append(starts[1:], elapsed[-1]), starts + LONGEST_WORD)
         yield from zip(((starts + ends) / 2).tolist(), words.values(), strict=True)
         before = elapsed[-1]
+
+
+def scripted_words(script: Script) -> Iterator[tuple[float, str]]:
+    """The same for a script, whose words are taken to be evenly spread over each recording."""
+    before = 0.0
+    for recording, text in zip(script.recordings, script.texts, strict=True):
+        length, words = spoken_length(recording), text.split()
+        for index, word in enumerate(words):
+            yield before + length * (index + 0.5) / len(words), word
+        before += length
 
 
 def noise(sound: Sound, random: np.random.Generator) -> Iterator[Array]:
@@ -153,20 +170,25 @@ def _synthesize(
 
 
 def _play(files: tuple[Path, ...], random: np.random.Generator) -> Iterator[Array]:
-    """The first channel of the files, in a random order, over and over."""
-    for path in cycle([files[index] for index in random.permutation(len(files))]):
-        silent = True
-        try:
-            with soundfile.SoundFile(bytes(path)) as file:
-                for block in file.blocks(PIECE * file.samplerate, dtype="float32", always_2d=True):
-                    piece = soxr.resample(np.nan_to_num(block[:, 0]), file.samplerate, RATE)
-                    if len(piece) >= FRAME and np.ptp(block[:, 0]) > 0:
-                        silent = False
-                        yield piece
-        except soundfile.LibsndfileError as error:
-            raise InputError(f"{path} is not audio ({error.error_string}); replace it") from None
-        if silent:
-            raise InputError(f"{path} is silent; replace it")
+    """The files in a random order, over and over."""
+    for index in cycle(random.permutation(len(files))):
+        yield from _read(files[index])
+
+
+def _read(path: Path) -> Iterator[Array]:
+    """The first channel, in pieces."""
+    silent = True
+    try:
+        with soundfile.SoundFile(bytes(path)) as file:
+            for block in file.blocks(PIECE * file.samplerate, dtype="float32", always_2d=True):
+                piece = soxr.resample(np.nan_to_num(block[:, 0]), file.samplerate, RATE)
+                if len(piece) >= FRAME and np.ptp(block[:, 0]) > 0:
+                    silent = False
+                    yield piece
+    except soundfile.LibsndfileError as error:
+        raise InputError(f"{path} is not audio ({error.error_string}); replace it") from None
+    if silent:
+        raise InputError(f"{path} is silent; replace it")
 
 
 def _machine(corner: float, hum: float, random: np.random.Generator) -> Iterator[Array]:
