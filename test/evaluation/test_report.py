@@ -74,16 +74,24 @@ def test_voices_are_embedded_and_then_linked(tmp_path, monkeypatch):
     make_results(tmp_path, {1: lambda t: 0, 2: lambda t: 90})
     page = report(tmp_path, FUSED)
     embedded, linked = (audio.get("src") for audio in page.iter("audio"))
-    assert np.corrcoef(decoded(embedded), syllables(1, 4))[0, 1] > 0.8
+    assert np.corrcoef(decoded(embedded), syllables(1, 4))[0, 1] > 0.999
     assert linked == "speaker_2.wav"
     assert "keep those beside it" in "".join(page.itertext())
     assert not re.search("https?:|url\\(|@import", (tmp_path / "report.html").read_text("utf-8"))
 
 
-def test_a_voice_at_a_rate_that_mp3_lacks_is_embedded_whole(tmp_path):
+def test_a_voice_at_another_rate_is_embedded_whole(tmp_path):
     soundfile.write(tmp_path / "voice.wav", syllables(1, 3, 96_000), 96_000)
     source = ElementTree.fromstring(players.Players().player(tmp_path / "voice.wav")).get("src")
     assert len(decoded(source)) == 3 * 16_000
+
+
+def test_an_embedded_voice_is_small_and_keeps_its_soft_passages(tmp_path):
+    voice = np.random.default_rng(0).normal(size=20 * 16_000) * np.repeat([0.1, 0.001], 160_000)
+    soundfile.write(tmp_path / "voice.wav", voice, 16_000)
+    source = ElementTree.fromstring(players.Players().player(tmp_path / "voice.wav")).get("src")
+    assert len(source) < 20 * 14_000
+    assert np.corrcoef(decoded(source)[-100_000:], voice[-100_000:])[0, 1] > 0.998
 
 
 def test_speech_is_drawn_when_it_happened(tmp_path):

@@ -13,19 +13,20 @@ import soxr
 from av_tracking.evaluation.report.markup import Markup, tag
 from av_tracking.model.geometry import Array
 
-EMBEDDED_SECONDS = 600.0  # of all voices together, which adds at most about 4 MB to the page
-_RATE = 16_000  # Hz; voices are separated at it, and MP3 lacks some rates that arrays have
+EMBEDDED_SECONDS = 600.0  # of all voices together, which adds about 7 MB to the page
+_RATE = 16_000  # Hz, at which voices are separated
 _BLOCK = 1 << 18  # samples read at once
 _PEAK = 0.9  # of full scale, to which an embedded voice is brought
 _MAX_GAIN = 100.0  # so that a voice that is all but silent stays so
+_FRAME = 4096  # samples that libsndfile's FLAC codes together
+_STEPS = 8  # to the RMS difference between samples, which keeps rounding 30 dB below a voice
 
 
 class Players:
     """Makes players in turn; those asked for first have the first claim to be embedded."""
 
     def __init__(self) -> None:
-        # Unlike Ogg, MP3 plays in every browser. libsndfile writes it from version 1.1 on.
-        self._seconds_left = EMBEDDED_SECONDS if "MP3" in soundfile.available_formats() else 0.0
+        self._seconds_left = EMBEDDED_SECONDS
         self.linked = 0
 
     def player(self, wav: Path) -> Markup:
@@ -38,13 +39,25 @@ class Players:
 
 
 def _data_url(wav: Path) -> str:
-    """The file is read twice, so that it is never in memory as a whole."""
+    """Rounded FLAC is half as large again as MP3, and takes a twentieth of the time to make.
+
+    The file is read twice, which costs little, so that it is never in memory as a whole.
+    """
     gain = _PEAK / max(np.abs(block).max(initial=_PEAK / _MAX_GAIN) for block in _blocks(wav))
-    encoded = io.BytesIO()
-    with soundfile.SoundFile(encoded, "w", _RATE, 1, format="MP3") as file:
+    encoded, held = io.BytesIO(), np.empty(0, np.float32)
+    with soundfile.SoundFile(encoded, "w", _RATE, 1, format="FLAC") as file:
         for block in _blocks(wav):
-            file.write(gain * block)
-    return f"data:audio/mpeg;base64,{base64.b64encode(encoded.getvalue()).decode()}"
+            held = np.concatenate([held, 2**15 * gain * block])
+            whole, held = np.split(held, [len(held) - len(held) % _FRAME])
+            file.write(_rounded(whole.reshape(-1, _FRAME)))
+        file.write(np.rint(held).astype(np.int16))
+    return f"data:audio/flac;base64,{base64.b64encode(encoded.getvalue()).decode()}"
+
+
+def _rounded(frames: Array) -> Array:
+    """16-bit samples without the low bits that each frame's sound masks, which FLAC then omits."""
+    steps = 2 ** np.floor(np.log2(np.maximum(np.diff(frames).std(axis=1) / _STEPS, 1)))[:, None]
+    return (np.rint(frames / steps) * steps).astype(np.int16).ravel()
 
 
 def _blocks(wav: Path) -> Iterator[Array]:

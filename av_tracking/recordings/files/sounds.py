@@ -51,6 +51,13 @@ class OpenSound:
     delay: float = 0.0
 
 
+class _ForwardFile(soundfile.SoundFile):
+    """soundfile seeks after each read if it can, which makes FLAC four times as slow to read."""
+
+    def seekable(self) -> bool:
+        return False
+
+
 def headerless(path: Path, layout: StreamFormat, offset: int = 0) -> OpenSound:
     """The samples from byte ``offset`` to the end of the file."""
     width = layout.samples.width * layout.channels
@@ -73,7 +80,7 @@ def with_header(path: Path, health: Health) -> OpenSound:
             f"used all {sound.duration:.1f} s"
         )
         return sound
-    file = soundfile.SoundFile(os.open(path, os.O_RDONLY))  # by name, .raw would mean no header
+    file = _ForwardFile(os.open(path, os.O_RDONLY))  # by name, .raw would mean no header
     if file.frames >= _UNKNOWN_LENGTH:
         file.close()
         raise EOFError("Its header states no length.")

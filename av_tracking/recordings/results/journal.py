@@ -12,7 +12,7 @@ from av_tracking.model.health import Health
 from av_tracking.model.tracks import Voice
 from av_tracking.recordings.results.voices import VoiceSpool
 
-_RESERVE = 8 << 20  # bytes, which hold a summary and a report with its embedded voices
+_RESERVE = 12 << 20  # bytes, which hold a summary and a report with its embedded voices
 
 Row = dict[str, str]
 
