@@ -29,6 +29,8 @@ class SampleBuffer:
 
     def read(self, start: int, end: int) -> Array:
         """A copy (channels, end - start)."""
+        if self.start <= start <= end <= self.end and end - self._first <= self._data.shape[1]:
+            return self._data[:, start - self._first : end - self._first].copy()
         samples = np.zeros((len(self._data), end - start), np.float32)
         first, last = max(start, self.start), min(end, self.end)
         if first < last:
@@ -41,9 +43,14 @@ class SampleBuffer:
         self.end = max(self.end, self.start)
 
 
-def block_spectrum(samples: Array) -> Array:
-    """The transform (..., BINS) of a block (..., BLOCK) that follows a block of silence."""
-    return fft.rfft(np.concatenate([np.zeros_like(samples), samples], axis=-1))
+def block_spectra(*blocks: Array) -> Array:
+    """The transforms (rows, BINS) of blocks (rows, BLOCK), each after a block of silence.
+
+    Several are stacked, because one transform of all costs much less than one of each.
+    """
+    padded = np.zeros((sum(map(len, blocks)), 2 * BLOCK), np.float32)
+    np.concatenate(blocks, out=padded[:, BLOCK:])
+    return fft.rfft(padded)
 
 
 def power(spectra: Array) -> Array:

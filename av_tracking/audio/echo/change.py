@@ -7,6 +7,7 @@ from av_tracking.model.geometry import Array
 
 _KEPT = 0.7  # of the evidence, from block to block
 _BAND = 16  # bins, over which the direct sound's response is about the same
+_BAND_STARTS = np.arange(0, BLOCK, _BAND)
 _SPEECH = 20  # bands up to 5 kHz
 # Times what chance would give; double talk in simulated rooms seldom reaches these.
 _DIRECT, _REFLECTED = 5.0, 1.6
@@ -27,16 +28,17 @@ class ChangeDetector:
 
     def update(self, played: Array, error: Array, variance: Array) -> Array | None:
         """Take one block's spectra (BINS,); return the power of a change in each bin, if any."""
-        weighted = played.conj() / variance
+        weighted = played.conj() * (1 / variance)
         product = error * weighted * _UNDELAY
         self._correlation = _KEPT * self._correlation + product
         self._chance = _KEPT**2 * self._chance + power(product)
         self._excitation = _KEPT * self._excitation + (weighted * played).real / 2
         chance = _bands(self._chance) + np.float32(1e-20)
         together, apart = power(_bands(self._correlation)), _bands(power(self._correlation))
-        if (together / chance)[:_SPEECH].sum() > _DIRECT * _SPEECH:
+        shares = 1 / chance[:_SPEECH]
+        if together[:_SPEECH] @ shares > _DIRECT * _SPEECH:
             excess, scale = together - chance, _bands(self._excitation) ** 2
-        elif (apart / chance)[:_SPEECH].sum() > _REFLECTED * _SPEECH:
+        elif apart[:_SPEECH] @ shares > _REFLECTED * _SPEECH:
             excess, scale = apart - chance, _bands(self._excitation**2)
         else:
             return None
@@ -44,4 +46,4 @@ class ChangeDetector:
 
 
 def _bands(bins: Array) -> Array:
-    return bins[:-1].reshape(-1, _BAND).sum(axis=1)
+    return np.add.reduceat(bins[:-1], _BAND_STARTS)

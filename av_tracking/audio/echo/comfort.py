@@ -47,8 +47,11 @@ class ComfortNoise:
         self._stored[bins] += 1
         self.power[bins] += (power[bins] - self.power[bins]) / np.minimum(self._stored[bins], _KEPT)
 
-    def draw(self, frames: int) -> Array:
-        """New noise (frames, channels, bins). Unrelated frames add up to half of their power."""
-        choices = self._random.integers(len(_TURNS), size=(frames, 1 + len(self.power)))
-        level = np.sqrt(2 * np.minimum(self.power, _NOISE * _BIAS * self._floor))
+    def draw(self, gains: Array) -> Array:
+        """New noise (frames, channels, bins), times ``gains`` (frames, bins).
+
+        Unrelated frames add up to half of their power.
+        """
+        choices = self._random.integers(len(_TURNS), size=(len(gains), 1 + len(self.power)))
+        level = np.sqrt(2 * np.minimum(self.power, _NOISE * _BIAS * self._floor)) * gains
         return self._bank[choices[:, 0] % _KEPT] * (level * _TURNS[choices[:, 1:]])[:, None]

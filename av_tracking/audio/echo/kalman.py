@@ -20,6 +20,7 @@ class KalmanFilter:
     All microphones hear the same reference and about the same disturbance, so they share the
     variances and the gain. A talker raises the disturbance, which slows adaptation by itself.
     ``played`` is always (inputs * partitions, BINS): each input's spectra, the newest first.
+    ``excitation`` is their power.
     """
 
     def __init__(self, channels: int, partitions: int, gain: float) -> None:
@@ -37,14 +38,14 @@ class KalmanFilter:
         self._variances = np.vstack([self._variances, prior])
 
     def echo(self, played: Array) -> Array:
-        """The block (channels, BLOCK) that the microphones should hear."""
-        return fft.irfft((self.weights * played).sum(axis=1))[:, BLOCK:]
+        """The spectra (channels, BINS) whose second block the microphones should hear."""
+        return np.asarray((self.weights * played).sum(axis=1))
 
-    def misadjustment(self, played: Array) -> Array:
+    def misadjustment(self, excitation: Array) -> Array:
         """The power (BINS,) by which the spectrum of that block is expected to be wrong."""
-        return (self._variances * power(played)).sum(axis=0) / 2
+        return np.asarray((self._variances * excitation).sum(axis=0) / 2)
 
-    def update(self, played: Array, errors: Array, variance: Array) -> None:
+    def update(self, played: Array, excitation: Array, errors: Array, variance: Array) -> None:
         """Learn from ``errors`` (channels, BINS), whose expected power is ``variance`` (BINS,).
 
         Arrays are replaced and never changed, so that a shallow copy is a snapshot.
@@ -52,13 +53,15 @@ class KalmanFilter:
         steps = self._variances / variance
         weights = errors[:, None] * (steps * played.conj())
         weights += self.weights
-        # Keeping each response to one block is most of the cost, so later partitions take turns.
+        # Keeping each response to one block is costly, so later partitions take turns.
         self._blocks += 1
-        for partition in (0, 1 + self._blocks % (len(played) - 1)):
-            responses = fft.irfft(weights[:, partition])[:, :BLOCK]
-            weights[:, partition] = fft.rfft(responses, 2 * BLOCK)
+        turn = 1 + self._blocks % (len(played) - 1)
+        both = weights[:, 0 : turn + 1 : turn]
+        responses = fft.irfft(both)
+        responses[..., BLOCK:] = 0
+        both[:] = fft.rfft(responses)
         self.weights = weights
-        self._variances = self._variances * (1 - _LEARNT * steps * power(played))
+        self._variances = self._variances * (1 - _LEARNT * steps * excitation)
         wander = _WANDER / len(weights) * power(weights[:, 0]).sum(axis=0)
         self._variances[: len(self._profile)] += wander * self._profile
 

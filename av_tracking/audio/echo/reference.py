@@ -15,7 +15,9 @@ SILENCE = 3e-4  # of full scale, -70 dB; a reference whose peaks are below it pl
 WAIT = round(0.1 * RATE)  # samples for which microphones wait for a reference that is flowing
 _SEAMLESS = 0.05  # seconds by which a block may miss the end of the one before
 _LONG_SILENCE = 5 * RATE  # samples in which an unwatched drift may have moved the echo
-_TAPS = np.arange(1 - REACH, REACH + 1)
+_FRACTIONS = 1024  # of a sample, to which a delay is rounded; the error is -62 dB at 4 kHz
+_LAGS = np.arange(1 - REACH, REACH + 1) - np.arange(_FRACTIONS)[:, None] / _FRACTIONS
+_TAPS = (np.sinc(_LAGS) * np.cos(np.pi / 2 * _LAGS / REACH) ** 2).astype(np.float32)
 
 
 class Reference:
@@ -75,13 +77,12 @@ class Reference:
             return heard
         return min(self._next, heard)
 
-    def read(self, start: float, count: int) -> Array:
-        """Samples (2, count) from a ``start`` that may lie between two."""
-        whole = int(np.floor(start))
-        lags = _TAPS - (start - whole)
-        taps = (np.sinc(lags) * np.cos(np.pi / 2 * lags / REACH) ** 2).astype(np.float32)
-        around = self.samples.read(whole + 1 - REACH, whole + count + REACH)
-        return np.array([np.correlate(row, taps) if row.any() else row[:count] for row in around])
+    def read(self, start: float, count: int) -> tuple[Array, Array]:
+        """Mid and side (count,) from a ``start`` that may lie between two samples."""
+        whole, fraction = divmod(round(start * _FRACTIONS), _FRACTIONS)
+        mid, side = self.samples.read(whole + 1 - REACH, whole + count + REACH)
+        taps = _TAPS[fraction]
+        return np.correlate(mid, taps), np.correlate(side, taps) if side.any() else side[:count]
 
     def finish(self) -> None:
         """Take what the resampler still holds, because the stream has ended or broken off."""
@@ -102,7 +103,9 @@ class Reference:
 def mid_and_side(samples: Array) -> Array:
     """The mean of (count, channels), and half the difference of the first two, as (count, 2)."""
     both = np.zeros((len(samples), 2), np.float32)
-    both[:, 0] = samples.mean(axis=1)
-    if samples.shape[1] > 1:
+    if samples.shape[1] == 1:
+        both[:, :1] = samples
+    else:
+        both[:, 0] = samples.mean(axis=1)
         both[:, 1] = (samples[:, 0] - samples[:, 1]) / 2
     return both

@@ -19,7 +19,7 @@ _SELDOM = 16 * BLOCK  # samples between searches when nothing is held back for t
 _LOUDER = 30.0  # times the power of all before, from which a reference is as good as new
 
 # Shares of the microphones' power that a path leaves in a block.
-_SURE, _USEFUL, _HARMFUL = 0.1, 0.6, 1.5
+_SURE, _FITTING, _USEFUL, _HARMFUL = 0.1, 0.25, 0.6, 1.5
 _PROBATION = 10  # useful blocks, before which a path may be a chance likeness
 _MISSES = 8  # searches in vain, after which it was one
 _STRAYS = 2  # searches in a row that put the echo outside a trusted response, to learn a new one
@@ -88,12 +88,15 @@ class EchoRemover:
             if not self.reference.sounds(start - self._reach, self._next):
                 continue
             self._watch_reference(start)
-            if self.path and self._cancel(self.path, start) < _SURE:
+            share = self._cancel(self.path, start) if self.path else 1.0
+            if self.path and share < _SURE:
                 self._proven, self._strays = self.path.snapshot(), 0
                 self._release()
                 self._search_at = self._next + _PATIENCE
             elif start < self._hold_until:
                 self._search(_HOLD + BLOCK)
+            elif share < _FITTING and self._useful >= _PROBATION:  # under somebody's voice
+                self._search_at = max(self._search_at, self._next + _PATIENCE)
             elif start >= self._search_at:
                 self._search(_SELDOM)
 
@@ -101,7 +104,8 @@ class EchoRemover:
         """Hold audio back if an echo may be starting at an unknown delay."""
         if not self.reference.sounds(start, start + BLOCK):
             return
-        level = float(self.reference.samples.read(start, start + BLOCK)[0].var())
+        played = self.reference.samples.read(start, start + BLOCK)[0]
+        level = float(played @ played) / BLOCK - (float(played.sum()) / BLOCK) ** 2
         if self.reference.resumed(start + BLOCK) and self.path:
             self._hold_until = start + self._longest + RATE
             self._due = start + int(self.path.delay) + 2 * BLOCK

@@ -31,7 +31,7 @@ _GENTLE, _FIRM = 0.4, 8.0  # times the residual that is taken out, with and with
 
 
 class EchoEstimate(NamedTuple):
-    """What is known of a block's echo, over the bins of :func:`block_spectrum`."""
+    """What is known of a block's echo, over the bins of :func:`block_spectra`."""
 
     power: Array
     error: Array  # the power by which what was subtracted is expected to be wrong
@@ -54,11 +54,11 @@ class ResidualSuppressor:
 
     def process(self, block: Array, echo: EchoEstimate) -> Array:
         """Take samples (channels, BLOCK); return as many, from ``OVERLAP`` earlier."""
-        earlier = np.hstack([self._last, block[:, :OVERLAP]])
+        earlier = np.concatenate([self._last, block[:, :OVERLAP]], axis=1)
+        self._last = block[:, OVERLAP:]
         if not (echo.power.any() or echo.error.any() or self._change.any()):
             spectrum = fft.rfft(block * _WINDOW)
             self._comfort.learn(spectrum, power(spectrum).mean(axis=0), echo.power[::2])
-            self._last = block[:, OVERLAP:]
             return earlier
         spectra = fft.rfft(np.array([earlier, block]) * _WINDOW)
         heard = power(spectra).sum(axis=1) / len(block)
@@ -67,11 +67,13 @@ class ResidualSuppressor:
         likely = np.maximum(residual, suspect)
         self._comfort.learn(spectra[1], heard[1], likely[1])
         unwanted = np.maximum(self._firmness(heard, likely) * likely, suspect)
-        cuts = np.minimum(unwanted / (heard + np.float32(1e-20)), 1)[:, None]
-        noise = self._comfort.draw(len(spectra)) * np.sqrt(cuts * (2 - cuts))
-        first, second = fft.irfft(noise - spectra * cuts) * _WINDOW
-        earlier += first + np.hstack([self._change, second[:, :OVERLAP]])
-        self._last, self._change = block[:, OVERLAP:], second[:, OVERLAP:]
+        cuts = np.minimum(unwanted / (heard + np.float32(1e-20)), 1)
+        change = self._comfort.draw(np.sqrt(cuts * (2 - cuts)))
+        change -= spectra * cuts.astype(np.complex64)[:, None]
+        first, second = fft.irfft(change) * _WINDOW
+        earlier += first
+        earlier += np.concatenate([self._change, second[:, :OVERLAP]], axis=1)
+        self._change = second[:, OVERLAP:]
         return earlier
 
     def _residual(self, echo: EchoEstimate) -> Array:
@@ -97,12 +99,16 @@ class ResidualSuppressor:
 
 def _guilt(spectra: Array, heard: Array, echo: EchoEstimate) -> Array:
     """How surely, from 0 to 1, each bin comes from the loudspeaker, as any distortion does."""
-    direction = echo.direction[:, ::2]
-    along = power((spectra * direction.conj()).sum(axis=1))
+    direction = echo.direction[:, ::2].conj()
+    along = power((spectra * direction).sum(axis=1))
     shares = along / (len(direction) * heard * power(direction).sum(axis=0) + np.float32(1e-30))
-    guilt = np.clip((shares - _ALIGNED[0]) / (_ALIGNED[1] - _ALIGNED[0]), 0, 1)
+    guilt = _ramp(shares, *_ALIGNED)
     # Low notes count only as far as the high ones of their frame do.
     high = heard[:, _DIRECTED:]
     company = (guilt[:, _DIRECTED:] * high).sum(axis=1) / (high.sum(axis=1) + np.float32(1e-30))
-    guilt[:, :_DIRECTED] *= np.interp(company, _COMPANY, (0, 1))[:, None]
+    guilt[:, :_DIRECTED] *= _ramp(company, *_COMPANY)[:, None]
     return guilt
+
+
+def _ramp(values: Array, low: float, high: float) -> Array:
+    return np.minimum(np.maximum((values - low) / (high - low), 0), 1)
