@@ -2,7 +2,8 @@
 
 The pressure at an angle from the source is a sum of Legendre polynomials of that angle's cosine,
 each with a frequency response of its own. The localizers' model of a head is written apart from
-this one, so that each tests the other.
+this one, so that each tests the other. Waves from near sources are taken as plane, and there are
+no ears.
 """
 
 import numpy as np

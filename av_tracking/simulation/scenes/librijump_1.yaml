@@ -1,5 +1,7 @@
 # The LibriJump recipe of Iatariene et al.: first-order ambisonics in a random room, diffuse noise,
-# and a talker who takes another of six seats, 60 degrees apart, in every pause.
+# and a talker who takes another of six seats, 60 degrees apart, in every pause. Unlike the
+# paper's, it cuts speech into turns of 1.5 to 5 s rather than at pauses, has a synthetic fan for
+# noise, and never seats two talkers together.
 duration: 60
 room:
   size: [{uniform: [2, 10]}, {uniform: [2, 10]}, {uniform: [2, 3]}]
