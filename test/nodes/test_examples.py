@@ -1,3 +1,4 @@
+import itertools
 import sys
 from pathlib import Path
 
@@ -5,7 +6,9 @@ import numpy as np
 from support import senders, spoken
 from support.senders import START, track
 
+from av_tracking.messages import conversions
 from av_tracking.messages.utterances import decode_transcript, encode_utterance
+from av_tracking.model.geometry import Pose
 from av_tracking.nodes.core.interfaces import TRACKS, TRANSCRIPTS, UTTERANCES, Topic, make
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
@@ -36,3 +39,21 @@ def test_any_command_can_be_the_recognizer(graph):
     message = encode_utterance(make, spoken.utterance(np.zeros(500), label=3), "base")
     graph.until(lambda: transcripts, lambda: utterances.publish(message))
     assert (transcripts[0].label, transcripts[0].text) == (3, "500 samples")
+
+
+def test_a_detector_that_the_rig_lacks_starts_a_track(graph):
+    sets = graph.collect(TRACKS, conversions.decode_tracks)
+    graph.start("tracker", rig=senders.write_rig(graph.folder, radar={"type": "radar"}))
+    graph.run(sys.executable, EXAMPLES / "own_detector.py")
+    legs = graph.publisher(Topic("legs", "geometry_msgs/msg/PoseArray"))
+    poses = [conversions.encode_pose(make, Pose.from_rpy([2, 1, 0], [0, 0, 0]))]
+    times = itertools.count(START, 0.1)
+
+    def scan():
+        header = conversions.encode_header(make, next(times), "base")
+        legs.publish(make("geometry_msgs/msg/PoseArray", header=header, poses=poses))
+
+    graph.until(lambda: sets and sets[-1].tracks, scan)
+    (person,) = sets[-1].tracks
+    assert person.sensors == ("lidar",)
+    np.testing.assert_allclose(person.position[:2], [2, 1], atol=0.1)
