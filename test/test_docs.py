@@ -1,13 +1,20 @@
+import argparse
 import re
 import runpy
+import shlex
+from importlib import import_module
 from pathlib import Path
 
 import pytest
+import yaml
 
+from av_tracking.cli import COMMANDS
 from av_tracking.graph import SETTINGS
+from av_tracking.recordings.rig_file import parse_rig, presets
 
 ROOT = Path(__file__).parents[1]
 PAGES = {path: path.read_text() for path in [ROOT / "README.md", *ROOT.glob("docs/*.md")]}
+MANUAL = "\n".join(PAGES.values())
 EXAMPLES = {
     f"{path.name}-{number}": code
     for path, text in sorted(PAGES.items())
@@ -36,6 +43,27 @@ def test_every_link_leads_somewhere():
 
 
 def test_every_setting_that_is_named_exists():
-    named = re.findall(rf"\b({'|'.join(SETTINGS)})\.(?!py\b)([a-z_]+)", "\n".join(PAGES.values()))
+    named = re.findall(rf"\b({'|'.join(SETTINGS)})\.(?!py\b)([a-z_]+)", MANUAL)
     assert named
     assert [pair for pair in named if pair[1] not in SETTINGS[pair[0]].declarations()] == []
+
+
+def test_the_commands_take_the_arguments_that_are_shown():
+    shown = re.findall(r"^(?:\./dev exec )?av-tracking (\w+) (.*)", MANUAL, re.MULTILINE)
+    assert {command for command, _ in shown} == set(COMMANDS)
+    for command, arguments in shown:
+        parser = argparse.ArgumentParser(command)
+        import_module(f"av_tracking.cli.{command}").add_arguments(parser)
+        parser.parse_args(shlex.split(arguments, comments=True))
+
+
+def test_the_rigs_are_valid_and_the_first_is_the_shipped_one():
+    rigs = re.findall(r"```yaml\n(frame:.*?)```", MANUAL, re.DOTALL)
+    assert all(parse_rig(yaml.safe_load(rig)).sensors for rig in rigs)
+    assert (ROOT / "config/respeaker.yaml").read_text().partition("\n")[2] in rigs
+
+
+def test_every_preset_scene_node_and_launch_file_is_named():
+    names = [*presets(), *SETTINGS, *(path.name for path in ROOT.glob("launch/*.py"))]
+    names += [path.stem for path in ROOT.glob("av_tracking/simulation/scenes/*.yaml")]
+    assert [name for name in names if f"`{name}`" not in MANUAL] == []

@@ -18,7 +18,7 @@ A setting's full name is `STAGE.NAME`. Each of these overrides the one before it
 3. `--set STAGE.NAME=VALUE`, or `set:=` for a launch file
 4. the ROS parameter `NAME` of the stage's [node](nodes.md)
 
-A live setting can be changed on a running node with `ros2 param set`.
+Allowed values are in brackets. A setting with \N{DAGGER} can be changed by `ros2 param set`.
 """
 
 
@@ -30,19 +30,24 @@ def shown(value: Value) -> str:
     return str(value).lower() if isinstance(value, bool) else f"{value:.10g}"
 
 
-def row(name: str, declaration: Declaration) -> str:
+def values(declaration: Declaration) -> str:
+    """The default with its unit, and in brackets what is allowed."""
     allowed = ", ".join(map(shown, declaration.choices))
     allowed = allowed or " to ".join(map(shown, declaration.range or ()))
-    live = "yes" if declaration.live else ""
-    cells = [f"`{name}`", shown(declaration.default), allowed, declaration.unit, live]
-    return "| " + " | ".join([*cells, declaration.help]) + " |"
+    parts = shown(declaration.default), declaration.unit, allowed and f"({allowed})"
+    return " ".join(filter(None, parts))
+
+
+def row(name: str, declaration: Declaration) -> str:
+    mark = "\N{DAGGER}" if declaration.live else ""
+    return f"| `{name}`{mark} | {values(declaration)} | {declaration.help} |"
 
 
 def page() -> str:
     lines = [INTRODUCTION]
     for section, kind in SETTINGS.items():
-        lines += [f"## {section}\n", "| Name | Default | Allowed | Unit | Live | Meaning |"]
-        lines += ["| --- " * 6 + "|", *(row(*each) for each in kind.declarations().items()), ""]
+        lines += [f"## {section}\n", "| Name | Default | Meaning |", "| --- | --- | --- |"]
+        lines += [*(row(*each) for each in kind.declarations().items()), ""]
     return "\n".join(lines)
 
 
