@@ -11,6 +11,8 @@ import yaml
 from av_tracking.cli import COMMANDS
 from av_tracking.graph import SETTINGS
 from av_tracking.recordings.rig_file import parse_rig, presets
+from av_tracking.simulation.render import truth
+from av_tracking.simulation.scene_file import load_scene
 
 ROOT = Path(__file__).parents[1]
 PAGES = {path: path.read_text() for path in [ROOT / "README.md", *ROOT.glob("docs/*.md")]}
@@ -67,3 +69,8 @@ def test_every_preset_scene_node_and_launch_file_is_named():
     names = [*presets(), *SETTINGS, *(path.name for path in ROOT.glob("launch/*.py"))]
     names += [path.stem for path in ROOT.glob("av_tracking/simulation/scenes/*.yaml")]
     assert [name for name in names if f"`{name}`" not in MANUAL] == []
+
+
+def test_the_desk_scene_suits_the_shipped_rig():
+    scene = load_scene(ROOT / "examples/desk_scene.yaml")
+    assert {mouth.id for mouth in truth(scene) if mouth.scored} == {1, 2}
