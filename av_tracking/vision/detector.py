@@ -16,6 +16,7 @@ from av_tracking.model.tracks import IMAGE_FRAME, Track, TrackSet
 from av_tracking.model.transforms import MissingTransformError, Mount, TransformBuffer
 from av_tracking.vision.direction_lines import mouths_on_lines
 from av_tracking.vision.drawing import draw, owners
+from av_tracking.vision.face_search import FaceSearch
 from av_tracking.vision.lens import Lens
 from av_tracking.vision.networks import Ssd, Yolo, YuNet
 from av_tracking.vision.people import YUNET_FACE_HEIGHT, People, sensible
@@ -72,7 +73,7 @@ class PersonDetector(Stage[PersonDetectorSettings, Image | Detections | CameraIn
         self._transforms = transforms or TransformBuffer()
         self._lens = Lens(camera, settings.field_of_view, self.health)
         # Someone who brings ready detections needs no face model, so ours is loaded on first use.
-        self._faces = YuNet(settings.face_model) if settings.face_model else None
+        self._faces = FaceSearch(YuNet(settings.face_model)) if settings.face_model else None
         self._bodies: Ssd | Yolo | None = None
         if settings.person_model:
             self._bodies = Ssd() if settings.person_model == "ssd" else Yolo(settings.person_model)
@@ -85,7 +86,7 @@ class PersonDetector(Stage[PersonDetectorSettings, Image | Detections | CameraIn
         The clock is cut into slots of 1 / rate, and the first image in each is taken. The choice
         depends neither on the machine's speed nor on when the stage started.
         """
-        return self._latest is None or self._slot(time) != self._slot(self._latest.time)
+        return self._opens_slot(time, self.settings.rate)
 
     def process(self, item: Image | Detections | CameraInfo | Scan) -> list[Scan]:
         if isinstance(item, CameraInfo):
@@ -141,8 +142,12 @@ class PersonDetector(Stage[PersonDetectorSettings, Image | Detections | CameraIn
         except MissingTransformError:  # the image is often newer than TF
             return self._latest.roll if self._latest else 0.0
 
-    def _slot(self, time: float) -> int:
-        return math.floor((time + STAMP_ROUNDING) * self.settings.rate)
+    def _opens_slot(self, time: float, rate: float) -> bool:
+        """Whether no image has been searched in this stamp's slot of 1 / rate."""
+        if self._latest is None:
+            return True
+        now, before = (math.floor((at + STAMP_ROUNDING) * rate) for at in (time, self._latest.time))
+        return now != before
 
     def _awaits_info(self, item: Image | Detections) -> bool:
         """A driver's first CameraInfo may follow its first images. A plain file has none."""
@@ -178,10 +183,11 @@ class PersonDetector(Stage[PersonDetectorSettings, Image | Detections | CameraIn
         return replace(model.field_of_view, range=(NEAREST, farthest))
 
     def _search(self, image: Image, upright: Upright) -> tuple[People, Reliability]:
-        self._faces = self._faces or YuNet()
+        self._faces = self._faces or FaceSearch(YuNet())
         threshold, pixels = self.settings.threshold, upright.image(image.pixels)
         side = round(self.settings.resolution * max(pixels.shape[:2]) / max(upright.size))
-        mouths, sizes, scores = self._faces.find(pixels, side, threshold)
+        whole = self._opens_slot(image.time, self.settings.whole_rate)
+        mouths, sizes, scores = self._faces.find(pixels, image.time, side, threshold, whole)
         faces = People.from_faces(mouths, sizes, YUNET_FACE_HEIGHT, scores)
         if self._bodies is None:
             return faces, FACES

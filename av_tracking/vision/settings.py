@@ -16,6 +16,14 @@ class PersonDetectorSettings(Settings):
         range=(0.5, 240),
         live=True,
     )
+    whole_rate: float = setting(
+        1.0,
+        "Images each second that are searched whole. In the others, faces are looked for only "
+        "where they were and at the top of what moves.",
+        unit="Hz",
+        range=(0.1, 240),
+        live=True,
+    )
     resolution: int = setting(
         512,
         "Longer side to which images are scaled for the face detector. More sees farther, and "

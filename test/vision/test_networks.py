@@ -103,7 +103,7 @@ def test_faces_of_all_sizes_are_those_that_opencv_finds(shape):
         image[top : top + side, left : left + side] = cv2.resize(portrait[:420], (side, side))
     reference = cv2.FaceDetectorYN.create(str(_installed_yunet()), "", shape[::-1], 0.5, 0.3)
     _, faces = reference.detect(image)
-    mouths, sizes, scores = YuNet().find(image, shape[1], 0.5)
+    mouths, sizes, scores = YuNet().detect(image, 0.5)
     assert len(faces) == 3
     assert mouths == pytest.approx((faces[:, 10:12] + faces[:, 12:14]) / 2, abs=0.01)
     assert sizes == pytest.approx(faces[:, 2:4], abs=0.01)
