@@ -3,7 +3,7 @@
 Our words are those of ``process --transcribe``, which has to find the turns and whose they are.
 The first microphone and the peers are told both: each true turn is cut from the microphone, or from
 the peer's voice that was on the talker, for the same recognizer. Of several peer commands, each
-figure shows the one with the best mean.
+scene counts the best for each figure. Each scene's own figures go to standard error.
 
 Scenes, and the results of the microphone and the peers, are kept in --cache. Remove it after a
 change to the simulator, the recognizer or a peer.
@@ -43,7 +43,8 @@ from av_tracking.speech.transcription.whisper import Whisper  # noqa: E402
 
 Figures = dict[str, float]
 
-OURS, MICROPHONE = "ours", "microphone"
+OURS, MICROPHONE, PEER = "ours", "microphone", "peer"
+BEST = {"cpwer": min, "der": min, "mota": max}
 MARGIN = 0.2  # s that are cut with a turn, on each side
 PAUSE = 0.6  # s, under which a peer's turn goes on
 
@@ -153,21 +154,20 @@ def write_turns(path: Path, turns: Iterable[SpokenTurn]) -> None:
         csv.writer(file).writerows([("start", "end", "id", "text"), *turns])
 
 
-def cells(scores: list[dict[str, Figures]], peers: list[str]) -> dict[str, str]:
-    """A row of the table by heading, from each scene's figures by system."""
+def score_scene(scene: Path, peers: list[str]) -> dict[str, Figures]:
+    scores = {MICROPHONE: score_microphone(scene), OURS: score_ours(scene)}
+    if runs := [score_peer(scene, command) for command in peers]:
+        scores[PEER] = {key: best(run[key] for run in runs) for key, best in BEST.items()}
+    return scores
 
-    def mean(system: str, key: str) -> float:
-        return float(np.mean([scene[system][key] for scene in scores]))
 
-    row = {"Word errors: microphone": f"{100 * mean(MICROPHONE, 'cpwer'):.0f} %"}
-    if peers:
-        row["peer"] = f"{100 * min(mean(peer, 'cpwer') for peer in peers):.0f} %"
-    ours = [100 * scene[OURS]["cpwer"] for scene in scores]
-    row["ours (least to most)"] = f"{np.mean(ours):.0f} % ({min(ours):.0f} to {max(ours):.0f})"
-    for key, best in (("der", min), ("mota", max)):
-        if peers:
-            row[f"{key.upper()}: peer"] = f"{best(mean(peer, key) for peer in peers):.2f}"
-        row[f"{key.upper()}: ours"] = f"{mean(OURS, key):.2f}"
+def cells(scenes: list[dict[str, Figures]]) -> dict[str, str]:
+    """A row of the table by heading: means over the scenes' figures, which are by system."""
+    row = {}
+    for key in BEST:
+        for system in (MICROPHONE, PEER, OURS):
+            if key in scenes[0].get(system, {}):
+                row[f"{key}: {system}"] = f"{np.mean([each[system][key] for each in scenes]):.2f}"
     return row
 
 
@@ -191,10 +191,9 @@ def main() -> None:
         scores = []
         for seed in range(args.seeds[0], args.seeds[1] + 1):
             scene = rendered(f"{situation}-{seed}", draw(situation, seed, corpus), args.cache)
-            peers = {command: score_peer(scene, command) for command in args.peer}
-            scores.append({MICROPHONE: score_microphone(scene), OURS: score_ours(scene)} | peers)
-            print(scene.name, *cells(scores[-1:], args.peer).values(), sep=" | ", file=sys.stderr)
-        rows.append({"Situation": SITUATIONS[situation].__doc__} | cells(scores, args.peer))
+            scores.append(score_scene(scene, args.peer))
+            print(scene.name, *cells(scores[-1:]).values(), sep=" | ", file=sys.stderr)
+        rows.append({"Situation": SITUATIONS[situation].__doc__} | cells(scores))
     for row in (rows[0], ["---"] * len(rows[0]), *(row.values() for row in rows)):
         print(f"| {' | '.join(row)} |")
 
