@@ -11,7 +11,9 @@ import numpy as np
 from av_tracking.model.geometry import Array
 from av_tracking.model.scans import Kind, Modality, Scan
 
-CELL = 0.35  # of azimuth and of log range, within which local errors are the same: 1 m at 3 m
+# The size, in azimuth and in log range, of a cell in which local errors are the same. It is 1 m at
+# a range of 3 m.
+CELL = 0.35
 
 
 @dataclass(frozen=True)
@@ -30,7 +32,7 @@ class Bias:
 class SystematicErrors:
     """``overall`` holds for the whole recording, and ``local`` for one cell of the room.
 
-    ``gain`` stretches each coordinate about its mean, which would else pass for parallax.
+    ``gain`` stretches each coordinate about its mean, which would otherwise pass for parallax.
     """
 
     overall: Bias

@@ -31,7 +31,7 @@ MAX_ROWS = 600  # of one sensor's measurements, spread over the recording
 RANGES = np.geomspace(0.5, 8.0, 9)  # m, at which a triangulation may start
 COARSENESS = 0.1  # rad by which the nearest of those may miss
 SPANS = np.array([np.pi, 1.0, 2.0])  # of azimuth, elevation and log range, for false measurements
-UNMATCHED = 0.4  # of one sensor's measurements, which the other has none for
+UNMATCHED = 0.4  # share of one sensor's measurements that have no match in the other's
 REPEATS, SOUND_REPEATS = 0.15, 0.6  # s within which a sensor's measurements share their noise
 STEP = 1e-5  # for derivatives
 BLOCK = 1.5  # s of measurements that count as one in the test of coincidence
@@ -150,7 +150,7 @@ class _Matches:
         return Equations(total[:count, :count], -total[:count, -1])
 
     def _slopes_by_unknowns(self) -> Array:
-        """Of the residuals, (n, 8, unknowns)."""
+        """The residuals' derivatives (n, 8, unknowns)."""
         here, moved = self._residuals(self._mouths), []
         for step in STEP * np.eye(len(self._unknowns)):
             self._place(self._unknowns + step)
@@ -203,7 +203,7 @@ class _Matches:
         return [np.maximum(np.linalg.norm(each, axis=1), NEAREST) for each in offsets]
 
     def _residuals(self, mouths: Array) -> Array:
-        """(..., n, 8) for mouths (..., n, 3)."""
+        """The residuals (..., n, 8) of mouths (..., n, 3)."""
         seen = [view.coordinates(mouths) for view in self._views]
         own = [difference(self._biased(k, seen[k]), self._values[k]) for k in (0, 1)]
         heights = mouths[..., 2] - self._views[1].origins[:, 2]

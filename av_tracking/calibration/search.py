@@ -32,7 +32,7 @@ def guesses(sensor: SensorSeries, placed: list[tuple[SensorSeries, Array]]) -> l
 
 
 def _votes(sensor: SensorSeries, other: SensorSeries, correction: Array) -> Array:
-    """(offsets, bins)."""
+    """The votes (offsets, bins) for each time offset and yaw."""
     rows = np.arange(len(sensor))[:: 1 + len(sensor) // MAX_ROWS]
     origins, rays = _sight_lines(sensor, rows, np.zeros(len(PARAMETERS)))
     bearings = np.arctan2(rays[..., 1], rays[..., 0])

@@ -22,7 +22,9 @@ LONGEST_GAP = 0.15  # s from a scan, within which it tells where people were
 NEIGHBOURS = (-0.4, -0.3, -0.2, -0.1, 0.1, 0.2, 0.3, 0.4)  # s to the scans that give a slope
 SMOOTHING = 0.2  # s, the deviation of their weights
 WALKING_SPEED, USUAL_SPEED = 0.6, 0.3  # m/s along each axis: of a walker, and of people at large
-STEADY, STEADY_WIDTH = 0.3, 0.1  # share of all scans, within at most so many radians
+# A direction is dropped as steady if this share of all scans has a measurement within at most
+# STEADY_WIDTH radians of it.
+STEADY, STEADY_WIDTH = 0.3, 0.1
 GATE = 3.0  # deviations within which a neighbour is the same person
 
 
@@ -89,7 +91,7 @@ class SensorSeries:
 
     @property
     def vagueness(self) -> tuple[bool, bool, float]:
-        """For sorting: last come arrays, which find only talkers, and of those the lines."""
+        """A key that sorts arrays last, as they find only talkers, and line arrays last of all."""
         return self.cones, self.audio, float(np.median(self.deviations[:, 0]))
 
     def corrected(self, correction: Array) -> Pose:

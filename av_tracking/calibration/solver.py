@@ -20,7 +20,7 @@ POLISH = (0.02, 0.0, 0.0)  # and from a good one
 ROUGH = np.array([0.1, 0.1, 0.1, 0.1, 0.1, 1.0, 1.0])  # a prior that keeps a search in hand
 COINCIDENT = 4.0  # standard errors by which two sensors must agree better than by chance
 NEAR = (0.2, 0.3)  # rad of yaw and s; a guess that is farther from the rig's is its rival
-RIVAL = 1.2  # times the coincidence, which a rival needs
+RIVAL = 1.2  # a rival must have this many times the coincidence of the best guess so far
 
 
 @dataclass(frozen=True, eq=False)
@@ -118,7 +118,7 @@ class _Problem:
             each = np.array([pair.agreement(unknowns) for pair in pairs])
             return unknowns, Agreement(each[:, 0].sum(), each[:, 1].sum(), each[:, 2].max())
 
-        # Among many people some wrong guess always coincides a little, so the rig has the benefit.
+        # Among many people some wrong guess always coincides a little, so the rig is favoured.
         nothing = np.zeros(len(PARAMETERS))
         best, agreement = tried(nothing, selection.SPIKES, POLISH)
         least_fit, needed = agreement.fit, max(agreement.coincidence, 0)

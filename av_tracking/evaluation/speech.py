@@ -24,13 +24,13 @@ class SpokenTurn(NamedTuple):
 
 
 def find_turns(folder: Path, names: Sequence[str]) -> list[SpokenTurn] | None:
-    """Those in the first of the named files that the folder has."""
+    """The turns in the first of the named files that the folder has."""
     paths = (folder / name for name in names)
     return next((read_turns(path) for path in paths if path.is_file()), None)
 
 
 def read_turns(path: Path) -> list[SpokenTurn]:
-    """From an RTTM file or a table, in order of their starts."""
+    """The turns in an RTTM file or a table, in order of their starts."""
     turns = []
     for line, turn in _rttm(path) if path.suffix == ".rttm" else _table(path):
         if not (-math.inf < turn.start <= turn.end < math.inf and turn.talker):

@@ -140,7 +140,7 @@ def shared_space(tables: Sequence[Table], seen_from: Sensor | None) -> str:
 
 
 def read_association_error(path: Path) -> float:
-    """Of a row for each measurement: its ``t``, ``sensor``, true ``source`` and assigned ``id``."""
+    """The error in a table of ``t``, ``sensor``, true ``source`` and assigned ``id``."""
     names = ("sensor", "source", "id")
     scans = defaultdict(list)
     for _, row in read_rows(path, ("t", *names), text=names):

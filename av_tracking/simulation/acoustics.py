@@ -206,7 +206,7 @@ class Reverberation:
         if before is None:
             return self._convolver.advance(spectrum(dry) * self._spectra)
         rise = np.arange(BLOCK) / BLOCK
-        # Unlike responses add in power, which would dip in the middle of a plain cross-fade.
+        # Different responses add in power, which would dip in the middle of a plain cross-fade.
         dry = dry / np.sqrt(1 - 2 * (1 - likeness) * rise * (1 - rise))
         faded = spectrum(dry * (1 - rise)) * old + spectrum(dry * rise) * self._spectra
         return self._convolver.advance(faded)

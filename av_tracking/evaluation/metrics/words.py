@@ -13,7 +13,7 @@ _UNSPACED = re.compile("[\u3040-\u30ff\u3400-\u9fff]")
 
 
 def words(text: str) -> list[str]:
-    """In lower case and without punctuation, but for an apostrophe within a word."""
+    """The words of a text, in lower case and with no punctuation but inner apostrophes."""
     text = unicodedata.normalize("NFKC", text).casefold().replace("\u2019", "'")
     kept = "".join(c if c == "'" or unicodedata.category(c)[0] in "LMN" else " " for c in text)
     return [word for each in _UNSPACED.sub(r" \g<0> ", kept).split() if (word := each.strip("'"))]
@@ -31,7 +31,7 @@ def word_errors(said: Sequence[str], heard: Sequence[str]) -> int:
 
 
 def word_error_rate(said: Sequence[Sequence[str]], heard: Sequence[Sequence[str]]) -> float:
-    """Of each talker's words, with talkers paired for the fewest errors; NaN if none were said.
+    """The word error rate, with talkers paired for the fewest errors; NaN if none were said.
 
     For several talkers this is CHiME-6's cpWER (Watanabe et al. 2020).
     """
