@@ -2,6 +2,7 @@
 
 import argparse
 import shlex
+import sys
 from pathlib import Path
 from typing import Any
 
@@ -9,6 +10,7 @@ import yaml
 
 from av_tracking.cli import common
 from av_tracking.simulation.output import FORMATS, write_scene
+from av_tracking.simulation.render import out_of_bounds
 from av_tracking.simulation.scene_file import load_scene, shipped_scenes
 
 
@@ -40,6 +42,12 @@ def run(args: argparse.Namespace) -> None:
         rig=args.rig,
         changes=dict(args.set),
     )
+    for talker in out_of_bounds(scene):
+        print(
+            f"warning: talker {talker.id} is never inside the rig's bounds and goes untracked; "
+            f"move them or the bounds (the scene's floor is at z = {scene.room.walls.min[2]:g})",
+            file=sys.stderr,
+        )
     with common.Progress() as progress:
         inputs = write_scene(scene, args.out, args.format, progress)
     options = ["--rig", str(args.out / "rig.yaml"), "--out", str(args.out / "results")]

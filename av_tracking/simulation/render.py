@@ -4,6 +4,8 @@ import heapq
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
+import numpy as np
+
 from av_tracking.model.geometry import BODY_IN_OPTICAL
 from av_tracking.model.readings import Reading, arrival
 from av_tracking.model.rig import Camera, Loudspeaker, MicrophoneArray, Radar
@@ -14,7 +16,7 @@ from av_tracking.simulation.microphones import record
 from av_tracking.simulation.motion import robot_pose
 from av_tracking.simulation.playback import send
 from av_tracking.simulation.radars import covers, sweep
-from av_tracking.simulation.scene import Scene
+from av_tracking.simulation.scene import Scene, Talker
 from av_tracking.simulation.scene_rig import ROBOT_FRAME
 
 ODOMETRY_RATE = 50.0  # Hz
@@ -71,6 +73,17 @@ def truth(scene: Scene) -> Iterator[Truth]:
             wanted = bounds is None or bool(bounds.contains(mouth))
             x, y, z = mouth.tolist()
             yield Truth(time, talker.id, x, y, z, noticed and wanted)
+
+
+def out_of_bounds(scene: Scene) -> list[Talker]:
+    """The talkers who stay outside the rig's ``bounds``, and so are neither tracked nor scored."""
+    if (bounds := scene.rig.bounds) is None:
+        return []
+    times = np.fromiter(scene.ticks(TRUTH_RATE), float)
+    stays = ((each, times[(each.enter <= times) & (times < each.leave)]) for each in scene.talkers)
+    return [
+        each for each, stay in stays if len(stay) and not bounds.contains(each.mouth(stay)).any()
+    ]
 
 
 def _transforms(scene: Scene) -> Iterator[Transform]:

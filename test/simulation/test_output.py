@@ -117,3 +117,14 @@ def test_a_users_own_file_is_never_replaced(tmp_path, capsys, name):
     assert main(["simulate", "meeting", "--out", str(tmp_path)])
     assert "is not from a simulation" in capsys.readouterr().err
     assert (tmp_path / name).read_text() == "extends: meeting"
+
+
+def test_a_talker_who_stays_outside_the_bounds_is_named(tmp_path, capsys):
+    bounds = {"min": [-4, 0, 0], "max": [4, 4, 2]}  # the first talker sits at y = -0.9
+    rig = {"frame": "room", "bounds": bounds, "sensors": {"array": PAIR}}
+    (tmp_path / "rig.yaml").write_text(yaml.safe_dump(rig))
+    options = ["--rig", tmp_path / "rig.yaml", "--duration", 3, "--out", tmp_path / "scene"]
+    assert main(["simulate", "meeting", *map(str, options)]) == 0
+    printed = capsys.readouterr().err
+    assert "talker 1 is never inside the rig's bounds" in printed
+    assert "talker 2" not in printed
