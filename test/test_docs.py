@@ -34,6 +34,13 @@ def test_the_python_examples_run(name):
     exec(EXAMPLES[name], {})
 
 
+def test_excerpts_are_from_the_examples():
+    examples = "".join(path.read_text() for path in ROOT.glob("examples/*.py"))
+    excerpts = re.findall(r"```py\n(.*?)```", MANUAL, re.DOTALL)
+    assert excerpts
+    assert [excerpt for excerpt in excerpts if excerpt not in examples] == []
+
+
 def test_every_link_leads_somewhere():
     for path, text in PAGES.items():
         for file, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", text):

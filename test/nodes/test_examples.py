@@ -14,6 +14,15 @@ from av_tracking.nodes.core.interfaces import TRACKS, TRANSCRIPTS, UTTERANCES, T
 EXAMPLES = Path(__file__).parents[2] / "examples"
 
 
+def test_a_transcript_is_printed_with_its_talker(graph):
+    node = graph.run(sys.executable, EXAMPLES / "who_said_what.py")
+    transcripts = graph.publisher(TRANSCRIPTS)
+    left = make("geometry_msgs/msg/Point", x=0.0, y=2.0, z=1.5)
+    message = make(TRANSCRIPTS.type, person=2, position=left, text="Come here.")
+    line = "person 2 at 90 degrees: Come here."
+    graph.until(lambda: line in node.log, lambda: transcripts.publish(message))
+
+
 def test_the_robot_turns_to_one_talker_and_stops_when_tracks_do(graph):
     turns = graph.collect(Topic("cmd_vel", "geometry_msgs/msg/Twist"), lambda m: m.angular.z)
     graph.run(sys.executable, EXAMPLES / "face_the_talker.py")
