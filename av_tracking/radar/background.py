@@ -18,7 +18,7 @@ MAX_CELLS = 10_000  # learnt from one scan
 
 _BITS = 21  # of a key for each axis; coordinates wrap harmlessly after 300 km
 _CORNERS = np.array(list(product((0, 1), repeat=3)))
-_RECORD = np.dtype([("centre", float, 2), ("seconds", float), ("points", float)])
+_CENTRE, _SECONDS, _POINTS, _COLUMNS = slice(2), 2, 3, 4  # of a voxel's row
 
 
 class Background:
@@ -26,7 +26,7 @@ class Background:
 
     def __init__(self) -> None:
         self._keys = np.empty(0, np.int64)  # sorted
-        self._voxels = np.empty(0, _RECORD)
+        self._voxels = np.empty((0, _COLUMNS))
         self._age = 0.0
 
     def contains(self, points: Array) -> Array:
@@ -39,8 +39,8 @@ class Background:
 
     def points_near(self, position: Array, radius: float) -> float:
         """At most about how many points a scan has from the background around a level position."""
-        near = np.hypot(*(self._voxels["centre"] - position).T) <= radius
-        return float(self._voxels["points"][near & self._settled()].sum())
+        near = np.hypot(*(self._voxels[:, _CENTRE] - position).T) <= radius
+        return float(self._voxels[near & self._settled(), _POINTS].sum())
 
     def learn(self, points: Array, people: Array, seconds: float) -> None:
         """Take one scan's still points (n, 3), each of which marks its eight nearest voxels.
@@ -54,31 +54,35 @@ class Background:
         cells, counts, hits = _tally(marked, np.repeat(counts[some], len(_CORNERS)))
         self._add(hits, (cells[:, :2] + 0.5) * VOXEL[:2])
         voxels, hit = self._voxels, np.searchsorted(self._keys, hits)
-        fading = (cdist(voxels["centre"], people) > PERSONAL_SPACE).all(axis=1)
-        voxels["seconds"][fading] *= np.exp(-seconds / FADING)
-        voxels["seconds"][hit] = np.minimum(voxels["seconds"][hit] + seconds, SATURATION)
-        surprise = counts / len(_CORNERS) - voxels["points"][hit]
-        voxels["points"][hit] += surprise * seconds / voxels["seconds"][hit]
+        fading = (cdist(voxels[:, _CENTRE], people) > PERSONAL_SPACE).all(axis=1)
+        voxels[fading, _SECONDS] *= np.exp(-seconds / FADING)
+        voxels[hit, _SECONDS] = np.minimum(voxels[hit, _SECONDS] + seconds, SATURATION)
+        surprise = counts / len(_CORNERS) - voxels[hit, _POINTS]
+        voxels[hit, _POINTS] += surprise * seconds / voxels[hit, _SECONDS]
         self._age += seconds
         self._prune(min(FORGOTTEN, seconds / 2))
 
     def _settled(self) -> Array:
         """At the start, whatever was seen before is background."""
-        return self._voxels["seconds"] >= min(SETTLING, self._age / 4)
+        return self._voxels[:, _SECONDS] >= min(SETTLING, self._age / 4)
 
     def _add(self, keys: Array, centres: Array) -> None:
-        new = ~np.isin(keys, self._keys, assume_unique=True)
-        voxels = np.zeros(new.sum(), _RECORD)
-        voxels["centre"] = centres[new]
-        places = np.searchsorted(self._keys, keys[new])
-        self._keys = np.insert(self._keys, places, keys[new])
-        self._voxels = np.insert(self._voxels, places, voxels)
+        """Make voxels for those of the sorted ``keys`` that have none."""
+        new = np.searchsorted(self._keys, keys) == np.searchsorted(self._keys, keys, "right")
+        if not new.any():
+            return
+        voxels = np.zeros((np.count_nonzero(new), _COLUMNS))
+        voxels[:, _CENTRE] = centres[new]
+        keys = np.concatenate([self._keys, keys[new]])
+        order = keys.argsort(kind="stable")  # which merges two sorted runs in one pass
+        self._keys, self._voxels = keys[order], np.concatenate([self._voxels, voxels])[order]
 
     def _prune(self, least: float) -> None:
-        kept = np.flatnonzero(self._voxels["seconds"] >= least)
+        kept = np.flatnonzero(self._voxels[:, _SECONDS] >= least)
         if len(kept) > MAX_VOXELS:
-            kept = np.sort(np.argpartition(self._voxels["seconds"], -MAX_VOXELS)[-MAX_VOXELS:])
-        self._keys, self._voxels = self._keys[kept], self._voxels[kept]
+            kept = np.sort(np.argpartition(self._voxels[:, _SECONDS], -MAX_VOXELS)[-MAX_VOXELS:])
+        if len(kept) < len(self._keys):
+            self._keys, self._voxels = self._keys[kept], self._voxels[kept]
 
 
 def _tally(cells: Array, weights: Array) -> tuple[Array, Array, Array]:

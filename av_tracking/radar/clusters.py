@@ -96,6 +96,13 @@ def positions(bodies: list[Body]) -> Array:
     return np.array([body.position for body in bodies]).reshape(-1, 2)
 
 
+def _interquartile_range(values: Array) -> float:
+    """As ``np.percentile`` gives it, at a fraction of its overhead."""
+    last = len(values) - 1
+    low, high = np.interp([last / 4, 3 * last / 4], np.arange(len(values)), np.sort(values))
+    return float(high - low)
+
+
 def _one_person(first: Body, second: Body) -> bool:
     """Two that have each walked are two, unless they coincide. Others must look like two."""
     if math.dist(first.position, second.position) < NEAREST:
@@ -123,11 +130,12 @@ def _two_people(points: Array, strictness: float = 1.0) -> tuple[Array, Array] |
     for _ in range(3):
         side = along > (along[side].mean() + along[~side].mean()) / 2
     heights = points[:, 2]
-    columns = (np.ptp(np.percentile(heights[each], [25, 75])) for each in (side, ~side))
+    columns = (_interquartile_range(heights[each]) for each in (side, ~side))
     measures_heights = np.ptp(heights) > 0
     if measures_heights and min(columns) < strictness * COLUMN:
         return None
-    for half in (heights >= np.median(heights), heights <= np.median(heights)):
+    waist = np.median(heights)
+    for half in (heights >= waist, heights <= waist):
         one, other = along[half & side], along[half & ~side]
         if min(len(one), len(other)) < max(SPLIT_POINTS, 0.2 * half.sum()):
             return None

@@ -52,8 +52,10 @@ def without_ghosts(bodies: list[Body], radar: Array, seconds: float) -> list[Bod
     if not seen:
         return []
     pairs = _Pairs(seen, radar)
-    paths = pairs.mirrored() | pairs.bounced() | pairs.side_lobe()
-    mimics = (paths & pairs.weaker(WEAKER) & pairs.fast).any(axis=1)
+    possible = pairs.weaker(WEAKER) & pairs.fast
+    if possible.any():
+        possible &= pairs.mirrored() | pairs.bounced() | pairs.side_lobe()
+    mimics = possible.any(axis=1)
     evidence = np.where(mimics, seconds, -seconds) * (mimics | pairs.fast)
     for body, strength in zip(seen, pairs.strengths, strict=True):
         share = seconds / min(body.seen + seconds, USUAL)
@@ -74,6 +76,9 @@ def without_ghosts(bodies: list[Body], radar: Array, seconds: float) -> list[Bod
 
 def _on_probation(suspects: list[Body], bodies: list[Body], radar: Array) -> Array:
     """Which have not yet outlasted a reflection of someone who was there before them."""
+    doubted = np.array([body.believed < PROBATION for body in suspects])
+    if not doubted.any():
+        return doubted
     sources = [body for body in bodies if body.seen >= SENIOR and body.rest < SENIOR]
     places, others = (positions(each) - radar[:2] for each in (suspects, sources))
     ranges, their_ranges = (np.linalg.norm(each, axis=1) for each in (places, others))
@@ -84,7 +89,6 @@ def _on_probation(suspects: list[Body], bodies: list[Body], radar: Array) -> Arr
     ratios = strengths / (np.array([body.usual_strength for body in sources]) + 1e-9)
     behind = _unit(places) @ _unit(others).T > np.cos(BEHIND)
     lives = np.where(behind, np.interp(ratios, *LIVES_BEHIND), np.interp(ratios, *LIVES_ASIDE))
-    doubted = np.array([body.believed < PROBATION for body in suspects])
     return doubted & (possible & (seen < lives)).any(axis=1)
 
 
