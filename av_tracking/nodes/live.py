@@ -1,15 +1,22 @@
 """All nodes of a rig in one process, on live topics or on a recording."""
 
+import math
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+from av_tracking import graph
+from av_tracking.messages.utterances import decode_transcript, decode_utterance
+from av_tracking.model.geometry import spherical
 from av_tracking.model.health import Health
 from av_tracking.model.rig import Rig
+from av_tracking.model.tracks import Utterance
 from av_tracking.nodes.audio_capture import AudioCaptureNode
 from av_tracking.nodes.audio_localizer import AudioLocalizerNode
 from av_tracking.nodes.beamformer import BeamformerNode
-from av_tracking.nodes.core.base import Job
+from av_tracking.nodes.core import interfaces
+from av_tracking.nodes.core.base import BaseNode, Job
 from av_tracking.nodes.core.running import Session, ros_session
 from av_tracking.nodes.core.settings import PlayerSettings, RecorderSettings
 from av_tracking.nodes.echo_canceller import EchoCancellerNode
@@ -49,6 +56,7 @@ def listen(rig: Rig, overrides: Mapping[str, Any], out: Path | None) -> Written:
     """Work on the rig's topics until Ctrl-C."""
     with ros_session([]) as session:
         recorder = _start(session, rig, overrides, out)
+        _print_turns(session.nodes[-1], rig, overrides)
         session.spin()
         return _finish(session, Lockstep(session), recorder)
 
@@ -102,6 +110,23 @@ def _start(
     recorder = RecorderNode(Job(rig, overrides, plan, clock))
     session.add(recorder)
     return recorder
+
+
+def _print_turns(node: BaseNode, rig: Rig, overrides: Mapping[str, Any]) -> None:
+    """A line for each utterance, so that whoever is at the terminal sees that they are heard."""
+    if graph.settings_for("transcriber", rig, overrides).enabled:
+        node.follow(interfaces.TRANSCRIPTS, lambda message: _print(decode_transcript(message)))
+    else:
+        node.follow(interfaces.UTTERANCES, lambda message: _print(decode_utterance(message)))
+
+
+def _print(turn: Utterance) -> None:
+    who = f"track {turn.label} at {round(math.degrees(spherical(turn.position)[0])):+d} degrees"
+    seconds = turn.speech_end - turn.speech_start
+    with suppress(OSError):  # a closed terminal must not keep the results from being written
+        print(
+            f"{who}: {turn.text}" if turn.text else f"{who} spoke for {seconds:.1f} s", flush=True
+        )
 
 
 def _finish(session: Session, lockstep: Lockstep, recorder: RecorderNode | None) -> Written:

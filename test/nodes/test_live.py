@@ -1,4 +1,5 @@
 import json
+import re
 
 import numpy as np
 import soundfile
@@ -57,6 +58,7 @@ def test_ctrl_c_leaves_valid_results_and_a_jump_in_time_starts_a_second_part(gra
         assert samples.std() > 0.005
         assert summary(folder)["people"]
         assert str(folder / "report.html") in live.log
+    assert re.search(r"^track 1 at [+-]\d+ degrees spoke for \d\.\d s$", live.log, re.MULTILINE)
 
 
 def test_a_rig_that_does_not_fit_the_bag_is_named_and_spares_earlier_results(graph, scene):
