@@ -3,6 +3,7 @@
     python benchmarks/live.py cost      a minute in real time: CPU, memory, threads and latency
     python benchmarks/live.py memory    an hour as fast as the nodes go: memory over time
 
+With ``--robot-talks`` the rig has its loudspeaker, and so an echo canceller.
 The scene is repeated on one running timeline, so no node ever starts over. Images are raw 640x480.
 """
 
@@ -81,8 +82,11 @@ class Run:
 
 
 @contextmanager
-def running(folder: Path, settings: list[str], seconds: float, rate: float) -> Iterator[Run]:
+def running(
+    folder: Path, settings: list[str], seconds: float, rate: float, talks: bool
+) -> Iterator[Run]:
     scene = ["demo", "--duration", str(LAP), "--set", f"cameras.rate={FRAME_RATE if rate else 10}"]
+    scene += [] if talks else ["--set", "loudspeaker=null", "--set", "rig=rigs/robot.yaml"]
     cli.main(["simulate", *scene, "--out", str(folder)])
     rig, overrides = load_rig(folder / "rig.yaml"), graph.parse_overrides(settings)
     with open_inputs([str(folder / "bag")], rig) as recording:
@@ -188,6 +192,7 @@ def main() -> None:
     parser.add_argument("measure", choices=["cost", "memory"])
     parser.add_argument("--seconds", type=float, help="of input; by default 60 or 3600")
     parser.add_argument("--set", action="append", default=[], metavar="NAME=VALUE")
+    parser.add_argument("--robot-talks", action="store_true", help="for 6 s in every 20")
     args = parser.parse_args()
     measure, seconds, rate = {"cost": (cost, 60, 1), "memory": (memory, 3600, 0)}[args.measure]
     settings = [f"voice_identifier.enabled={measure is memory}", *args.set]
@@ -195,7 +200,8 @@ def main() -> None:
         os.environ["ROS_HOME"] = folder
         os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
         os.environ.setdefault("ROS_DOMAIN_ID", str(1 + os.getpid() % 100))
-        with running(Path(folder, "scene"), settings, args.seconds or seconds, rate) as run:
+        scene, seconds = Path(folder, "scene"), args.seconds or seconds
+        with running(scene, settings, seconds, rate, args.robot_talks) as run:
             measure(run)
 
 
