@@ -2,6 +2,7 @@
 
 from functools import cache
 from pathlib import Path
+from typing import Any
 
 import yaml
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
@@ -15,6 +16,11 @@ _INTERFACES = Path(__file__).with_name("interfaces")
 def known_types(type_name: str = "") -> Typestore:
     """ROS 2's common messages, ours, and the drivers' that go with ``type_name``."""
     return _known_types("mgonzs13" if type_name == PORTAUDIO else "ros-drivers")
+
+
+def make(type_name: str, /, **fields: Any) -> Any:
+    """A rosbags message, for the encoders."""
+    return known_types().types[type_name](**fields)
 
 
 @cache

@@ -4,8 +4,8 @@ from av_tracking.messages import conversions
 from av_tracking.model.scans import NoiseScan, Scan
 from av_tracking.nodes.core import interfaces
 from av_tracking.nodes.core.clean_audio import ArrayNode
-from av_tracking.nodes.core.interfaces import make
 from av_tracking.nodes.core.running import run
+from av_tracking.nodes.core.serialization import serialized
 from av_tracking.nodes.core.stage_node import SensorNode
 
 
@@ -20,7 +20,7 @@ class AudioLocalizerNode(ArrayNode, SensorNode):
 
     def publish(self, scan: Scan | NoiseScan) -> None:
         if isinstance(scan, NoiseScan):
-            self._noises.publish(conversions.encode_scan(make, scan.scan), scan.scan.time)
+            self._noises.publish(serialized(conversions.encode_scan, scan.scan), scan.scan.time)
         else:
             super().publish(scan)
 

@@ -29,11 +29,11 @@ class BeamformerNode(ArrayNode):
     def publish(self, sound: Voice | Utterance) -> None:
         frame, person = self.rig.frame, self._people[sound.label]
         if isinstance(sound, Utterance):
-            message = encode_utterance(make, replace(sound, person=person), frame)
-            self._utterances.publish(message, sound.speech_end)
+            named = replace(sound, person=person)
+            self._utterances.offer(lambda: encode_utterance(make, named, frame), sound.speech_end)
         else:
             output = self._active if isinstance(sound, ActiveVoice) else self._voices
-            output.publish(conversions.encode_voice(make, sound, frame, person), sound.end)
+            output.offer(lambda: conversions.encode_voice(make, sound, frame, person), sound.end)
 
 
 def main() -> int:

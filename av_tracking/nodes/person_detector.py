@@ -24,11 +24,11 @@ class PersonDetectorNode(SensorNode):
         if self.settings.image_plane or self.sensors[0].pose is None:
             self.listen_to_tf()
         self._tracks: TrackSet | None = None
-        self.listen(interfaces.TRACKS, self._note, urgent=False, wanted=lambda _: self._watched)
+        self._annotated = self.output(Topic(annotated_topic(self.sensors[0]), images.RAW), 2)
+        self.listen_while(lambda: self._watched, interfaces.TRACKS, self._note)
         super().wire()
         if self.settings.image_plane:
             self.listen(interfaces.MEASUREMENTS, self._hear)
-        self._annotated = self.output(Topic(annotated_topic(self.sensors[0]), images.RAW), 2)
         self._stamp = math.nan  # of the last message
         self._stamps_hold = False
 

@@ -9,9 +9,9 @@ from av_tracking.messages import conversions
 from av_tracking.model.scans import NoiseScan
 from av_tracking.model.tracks import TrackSet
 from av_tracking.nodes.core import interfaces
-from av_tracking.nodes.core.interfaces import make
 from av_tracking.nodes.core.people import PersonLookup
 from av_tracking.nodes.core.running import run
+from av_tracking.nodes.core.serialization import serialized
 from av_tracking.nodes.core.stage_node import StageNode
 
 
@@ -53,9 +53,8 @@ class TrackerNode(StageNode):
         return self._heard
 
     def _send(self, tracks: TrackSet) -> None:
-        self._tracks.publish(conversions.encode_tracks(make, tracks), tracks.time)
-        if self._noises.subscribers:
-            self._noises.publish(conversions.encode_noises(make, tracks), tracks.time)
+        self._tracks.publish(serialized(conversions.encode_tracks, tracks), tracks.time)
+        self._noises.offer(lambda: serialized(conversions.encode_noises, tracks), tracks.time)
 
     def _receive(self, message: Any) -> None:
         if message.sensor in self._heard:

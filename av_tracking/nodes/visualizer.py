@@ -16,9 +16,9 @@ from av_tracking.model.tracks import NoiseSource, TrackSet
 from av_tracking.model.transforms import Transform
 from av_tracking.nodes.core import interfaces
 from av_tracking.nodes.core.base import BaseNode, Job
-from av_tracking.nodes.core.interfaces import make
 from av_tracking.nodes.core.people import by_person, voice_id
 from av_tracking.nodes.core.running import run
+from av_tracking.nodes.core.serialization import serialized
 from av_tracking.nodes.display.humans import Humans, hri_installed
 from av_tracking.nodes.display.markers import Picture
 from av_tracking.nodes.display.subtitles import Subtitles
@@ -42,18 +42,12 @@ class VisualizerNode(BaseNode):
         self._prefix = f"{self.get_namespace()}/".lstrip("/")
         self._transcripts = self.resolve_topic_name(interfaces.TRANSCRIPTS.name)
         self._humans = Humans(self) if hri_installed() else None
-        self.listen(
-            interfaces.MEASUREMENTS, self._note, urgent=False, wanted=lambda _: self._watched
-        )
-        self.listen(
-            interfaces.NOISES, self._note_noises, urgent=False, wanted=lambda _: self._watched
-        )
+        self.listen_while(lambda: self._watched, interfaces.MEASUREMENTS, self._note)
+        self.listen_while(lambda: self._watched, interfaces.NOISES, self._note_noises)
         self.listen(interfaces.TRACKS, self._show, expected=True, wanted=self._is_due)
         self.listen(interfaces.TRANSCRIPTS, self._quote, shed=False)
         if humans := self._humans:
-            self.listen(
-                interfaces.VOICES, humans.speak, urgent=False, wanted=lambda _: humans.heard
-            )
+            self.listen_while(lambda: humans.followed, interfaces.VOICES, humans.speak)
 
     def finish(self) -> None:
         nobody = TrackSet(self.now(), self.rig.frame, ())
@@ -88,7 +82,7 @@ class VisualizerNode(BaseNode):
         if tracks.frame != self.rig.frame:  # they are pixels
             tracks = replace(tracks, frame=self.rig.frame, tracks=())
         if tracks.tracks:
-            self._tf.publish(conversions.encode_transforms(make, self._frames(tracks)))
+            self._tf.offer(lambda: serialized(conversions.encode_transforms, self._frames(tracks)))
         if self._humans:
             self._humans.update(tracks, self.count_publishers(self._transcripts) > 0)
         self._subtitles.advance(tracks.time)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from av_tracking.messages import conversions
-from av_tracking.messages.typestores import known_types
+from av_tracking.messages.typestores import known_types, make
 from av_tracking.messages.utterances import (
     UTTERANCE,
     decode_transcript,
@@ -17,7 +17,6 @@ from av_tracking.model.scans import FieldOfView, Kind, Modality, Scan
 from av_tracking.model.tracks import Identity, NoiseSource, Track, TrackSet, Utterance, Voice
 from av_tracking.model.transcripts import Transcript
 from av_tracking.model.transforms import Mount
-from av_tracking.recordings.bags.writer import make
 
 random = np.random.default_rng(0)
 ROOT = random.normal(size=(6, 6))

@@ -9,11 +9,10 @@ import pytest
 from av_tracking.messages import audio, clouds, images
 from av_tracking.messages.conversions import encode_header
 from av_tracking.messages.decoder import SensorDecoder
-from av_tracking.messages.typestores import known_types
+from av_tracking.messages.typestores import known_types, make
 from av_tracking.model.errors import InputError
 from av_tracking.model.health import Health
 from av_tracking.model.rig import Camera, Loudspeaker, MicrophoneArray, Radar
-from av_tracking.recordings.bags.writer import make
 
 NOW = 1.7e9
 ARRAY = MicrophoneArray(name="array", microphones=np.eye(2, 3))

@@ -15,7 +15,7 @@ def test_it_knows_nodes_that_were_started_by_hand(graph, tmp_path):
     rig, scans = senders.write_rig(tmp_path, radar=senders.RADAR), graph.collect(MEASUREMENTS)
     for name in ("radar_adapter", "tracker", "visualizer"):
         graph.start(name, rig=rig, backlog=3600)
-    graph.heard_by("radar_adapter", MEASUREMENTS, 3)
+    graph.heard_by("radar_adapter", MEASUREMENTS, 2)
     player = graph.start("player", rig=rig, bag=tmp_path / "bag")
     assert graph.wait(player) == 0
     assert "playing without" not in player.log

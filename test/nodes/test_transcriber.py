@@ -41,8 +41,8 @@ def test_in_live_tracking_goes_on_while_it_works_and_the_oldest_speech_is_skippe
     graph.subscribe(TRACKS, lambda message: events.append(conversions.decode_tracks(message)))
     slow = "--set", "transcriber.window=30", "--set", "transcriber.max_waiting=3"
     graph.run(ros.executable("av-tracking"), "live", "--rig", rig, "--transcribe", *slow)
-    utterances, scans = graph.publisher(UTTERANCES), graph.publisher(MEASUREMENTS, 2)
-    graph.heard_by("transcriber", TRANSCRIPTS, 2)
+    utterances, scans = graph.publisher(UTTERANCES), graph.publisher(MEASUREMENTS)
+    graph.heard_by("transcriber", TRANSCRIPTS, 3)
     graph.heard_by("tracker", TRACKS, 3)
 
     for label in range(1, 7):

@@ -49,8 +49,8 @@ class Stage:
         rig = senders.write_rig(graph.folder, radar=senders.RADAR)
         self.process = graph.start("visualizer", ["__ns:=/robot"], rig=rig)
         self._tracks = graph.publisher(self.topic(TRACKS))
-        self._scans = graph.publisher(self.topic(MEASUREMENTS))
-        self._noises = graph.publisher(self.topic(NOISES))
+        self._scans = graph.publisher(self.topic(MEASUREMENTS), 0)  # read only for markers
+        self._noises = graph.publisher(self.topic(NOISES), 0)
 
     @staticmethod
     def topic(topic):

@@ -10,13 +10,14 @@ from rosbags import rosbag1
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 
 from av_tracking.messages import audio, conversions
+from av_tracking.messages.typestores import make
 from av_tracking.model.errors import InputError
 from av_tracking.model.geometry import Pose
 from av_tracking.model.readings import AudioBlock, Calibration, CameraInfo, Detections, PointCloud
 from av_tracking.model.scans import Kind, Modality, Scan
 from av_tracking.model.transforms import Mount, Transform
 from av_tracking.pipeline import process
-from av_tracking.recordings.bags.writer import BagWriter, make
+from av_tracking.recordings.bags.writer import BagWriter
 from av_tracking.recordings.inputs import open_inputs
 from av_tracking.recordings.rig_file import parse_rig
 

@@ -5,9 +5,10 @@ import pytest
 
 from av_tracking.messages import audio
 from av_tracking.messages.conversions import encode_header
+from av_tracking.messages.typestores import make
 from av_tracking.model.errors import InputError
 from av_tracking.model.readings import AudioBlock, PointCloud
-from av_tracking.recordings.bags.writer import BagWriter, make
+from av_tracking.recordings.bags.writer import BagWriter
 from av_tracking.recordings.inputs import open_inputs
 from av_tracking.recordings.rig_file import parse_rig
 

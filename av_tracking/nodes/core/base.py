@@ -85,7 +85,11 @@ class BaseNode(Node):
     def now(self) -> float:
         if self.job.replay:
             return self.job.replay()
-        return float(self.get_clock().now().nanoseconds * 1e-9)
+        return float(self.get_clock().now().nanoseconds * 1e-9) if self._simulated else time.time()
+
+    @property
+    def _simulated(self) -> bool:
+        return bool(self.job.replay or self.get_parameter("use_sim_time").value)
 
     def candidates(self, rig: Rig, overrides: Mapping[str, Any]) -> list[NodePlan]:
         """The plans among which a node that is started alone finds its own."""
@@ -117,6 +121,13 @@ class BaseNode(Node):
         """Listen to a state, such as TF: none of it is urgent, and none may be lost."""
         self.listen(topic, receive, urgent=False, shed=False)
 
+    def listen_while(
+        self, needed: Callable[[], bool], topic: Topic, receive: Callable[[Any], None]
+    ) -> None:
+        """Listen, without urgency, to what serves only an output that seldom has a subscriber."""
+        options = {} if self.job.replay else {"needed": needed}  # a replay awaits every message
+        self.listen(topic, receive, urgent=False, wanted=lambda _: needed(), **options)
+
     def listen_to_stamps(self, topic: Topic, receive: Callable[[float], None]) -> None:
         """``receive`` gets the stamp of every message, none of which is decoded."""
 
@@ -141,8 +152,7 @@ class BaseNode(Node):
 
         def listen_to_data(channel: int, topic: str) -> None:
             def decode(message: Any) -> None:
-                simulated = self.job.replay or self.get_parameter("use_sim_time").value
-                sent = None if simulated else data.sent or None
+                sent = None if self._simulated else data.sent or None
                 if reading := stream.decode(message, data.type, self.now(), sent, channel):
                     receive(reading)
 

@@ -53,7 +53,7 @@ def message_class(name: str) -> Any:
 
 
 def make(type_name: str, /, **fields: Any) -> Any:
-    """A message, for the encoders in ``recordings``.
+    """A message, for the encoders in ``messages``.
 
     rclpy copies an ``array.array`` in one piece, but any other sequence element by element.
     """

@@ -8,13 +8,13 @@ from typing import Any, NamedTuple
 from rclpy.callback_groups import ReentrantCallbackGroup
 from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
-from rclpy.serialization import deserialize_message
 from rclpy.subscription import Subscription
 
 from av_tracking.model.errors import InputError
 from av_tracking.model.health import Health
 from av_tracking.nodes.core import binding
 from av_tracking.nodes.core.interfaces import Topic, message_class
+from av_tracking.nodes.core.serialization import deserialized
 
 try:
     from rclpy.event_handler import PublisherEventCallbacks, SubscriptionEventCallbacks
@@ -76,7 +76,7 @@ class Input:
     can be skipped by their stamp: they are only counted unless ``wanted(stamp)``. Overload is shed
     after ``backlog()`` seconds. Without ``wake``, messages wait until they are taken. ``expected``
     says that silence is a fault. ``sent`` is when the message that is being served was published,
-    by the wall clock of its publisher's host.
+    by the wall clock of its publisher's host. It is subscribed only while ``needed()``.
     """
 
     def __init__(
@@ -92,6 +92,7 @@ class Input:
         latched: bool = False,
         expected: bool = False,
         wanted: Callable[[float], bool] | None = None,
+        needed: Callable[[], bool] = lambda: True,
     ) -> None:
         self.topic = _resolved(node, topic)
         self.receive, self.expected = receive, expected
@@ -100,9 +101,10 @@ class Input:
         self._terms = _Terms("")
         self._node, self._types, self._wake, self._backlog = node, types, wake, backlog
         self._name, self._depth, self._latched, self._wanted = topic, depth, latched, wanted
+        self._needed = needed
         self.subscription: Any = None
         self._waiting: list[_Taken] = []
-        if len(types) == 1 and not latched:
+        if len(types) == 1 and not latched and needed():
             self._subscribe(_Terms(next(iter(types))))
 
     @property
@@ -111,6 +113,9 @@ class Input:
 
     def connect(self) -> None:
         """Follow the topic's present publishers."""
+        if not self._needed():
+            self._unsubscribe()
+            return
         publishers = self._node.get_publishers_info_by_topic(self.topic)
         usable = [each for each in publishers if each.topic_type in self._types]
         if publishers and not usable:
@@ -135,7 +140,6 @@ class Input:
         if self.subscription is None:
             return
         batch, self._waiting = self._waiting, []
-        kind = self.subscription.msg_type
         while len(batch) <= self._depth and (taken := binding.take(self.subscription)):
             batch.append(taken)
         if not batch:
@@ -149,7 +153,7 @@ class Input:
             if self._wanted and not self._wanted(_stamp(data)):
                 continue
             try:
-                message = deserialize_message(data, kind)
+                message = deserialized(data, self.type)
             except (RuntimeError, ValueError, MemoryError):
                 health.drop("unreadable messages")
             else:
@@ -164,11 +168,14 @@ class Input:
             yield taken
         yield from batch[-KEPT:]
 
-    def _subscribe(self, terms: _Terms) -> None:
-        message = message_class(terms.type)
+    def _unsubscribe(self) -> None:
         if self.subscription is not None:
             self._node.destroy_subscription(self.subscription)
         self.subscription, self._terms, self._waiting = None, _Terms(""), []
+
+    def _subscribe(self, terms: _Terms) -> None:
+        message = message_class(terms.type)
+        self._unsubscribe()
         try:
             self.subscription = self._node.create_subscription(
                 message,
@@ -211,8 +218,17 @@ class Output:
         return int(self.publisher.get_subscription_count())
 
     def publish(self, message: Any, stamp: float | None = None) -> None:
-        """``stamp`` is the time of the newest signal in the message."""
+        """``message`` may be serialized. ``stamp`` is the time of the newest signal in it."""
         self.publisher.publish(message)
+        self._note(stamp)
+
+    def offer(self, encode: Callable[[], Any], stamp: float | None = None) -> None:
+        """The same for a topic that is not latched, but nothing is encoded for nobody."""
+        if self.subscribers:
+            self.publisher.publish(encode())
+        self._note(stamp)
+
+    def _note(self, stamp: float | None) -> None:
         self.count += 1
         if stamp is not None:
             latency = self._now() - stamp

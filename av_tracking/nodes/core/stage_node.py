@@ -16,9 +16,9 @@ from av_tracking.model.transforms import TransformBuffer
 from av_tracking.nodes.core import interfaces
 from av_tracking.nodes.core.base import BaseNode, Job
 from av_tracking.nodes.core.counter import Counter, counter_path
-from av_tracking.nodes.core.interfaces import make
 from av_tracking.nodes.core.jumps import JumpDetector
 from av_tracking.nodes.core.people import is_human_frame
+from av_tracking.nodes.core.serialization import serialized
 
 REBUILD = 1.0  # seconds between attempts to rebuild a stage that could not be rebuilt
 
@@ -137,4 +137,4 @@ class SensorNode(StageNode):
         return True
 
     def publish(self, scan: Scan) -> None:
-        self._scans.publish(conversions.encode_scan(make, scan), scan.time)
+        self._scans.publish(serialized(conversions.encode_scan, scan), scan.time)

@@ -1,4 +1,7 @@
-"""Waiting for input without the executor, whose bookkeeping in Python each message would pay."""
+"""Waiting for input without the executor, whose bookkeeping in Python each message would pay.
+
+The executor, which still serves timers and services, would add about 8 % to the nodes' time.
+"""
 
 from collections.abc import Sequence
 

@@ -1,6 +1,7 @@
 """Tracks as the voices and persons of REP-155, under ``humans/``."""
 
 from collections.abc import Collection
+from functools import partial
 from importlib.util import find_spec
 from typing import Any
 
@@ -50,11 +51,11 @@ class _Human:
         return self._outputs[leaf]
 
     def say(self, leaf: str, value: object) -> None:
-        if leaf in _LATCHED:
-            if self._latched.get(leaf) == value:
-                return
+        if leaf not in _LATCHED:
+            self.output(leaf).offer(lambda: make(_TYPES[leaf], data=value))
+        elif self._latched.get(leaf) != value:
             self._latched[leaf] = value
-        self.output(leaf).publish(make(_TYPES[leaf], data=value))
+            self.output(leaf).publish(make(_TYPES[leaf], data=value))
 
     def close(self) -> None:
         for output in self._outputs.values():
@@ -101,15 +102,14 @@ class Humans:
             self._persons[name].say("location_confidence", 0.0)
         _keep(self._persons, {*present, *absent[-MAX_KNOWN:]})
 
-        header = conversions.encode_header(make, tracks.time, tracks.frame)
-        lists = map(sorted, [list(voices), list(present), list(self._persons)])
-        for output, ids in zip(self._lists, lists, strict=True):
-            output.publish(make(_IDS, header=header, ids=ids))
+        for output, names in zip(self._lists, [voices, present, self._persons], strict=True):
+            output.offer(partial(_ids_list, tracks, names))
 
     @property
-    def heard(self) -> bool:
-        """Whether anyone subscribes to a voice's audio."""
-        return self._has_audio and any(v.output("audio").subscribers for v in self._voices.values())
+    def followed(self) -> bool:
+        """Whether anyone subscribes to a voice's audio, or to the list and so may at any moment."""
+        counts = (voice.output("audio").subscribers for voice in self._voices.values())
+        return self._has_audio and (self._lists[0].subscribers > 0 or any(counts))
 
     def speak(self, message: Any) -> None:
         """Pass a Voice message on as 16-bit samples."""
@@ -133,6 +133,11 @@ class Humans:
     def _touch(self, humans: dict[str, _Human], kind: str, name: str) -> _Human:
         human = humans.pop(name) if name in humans else _Human(self._node, f"humans/{kind}/{name}")
         return humans.setdefault(name, human)
+
+
+def _ids_list(tracks: TrackSet, names: Collection[str]) -> Any:
+    header = conversions.encode_header(make, tracks.time, tracks.frame)
+    return make(_IDS, header=header, ids=sorted(names))
 
 
 def _keep(humans: dict[str, _Human], names: Collection[str]) -> None:

@@ -17,7 +17,7 @@ from rosbags.interfaces import (
 from rosbags.rosbag2 import StoragePlugin, Writer
 
 from av_tracking.messages.encoder import encode_reading
-from av_tracking.messages.typestores import known_types
+from av_tracking.messages.typestores import known_types, make
 from av_tracking.model import readings
 from av_tracking.model.readings import Reading
 from av_tracking.model.transforms import Transform
@@ -34,11 +34,6 @@ _LATCHED = Qos(
     _NEVER,
     False,
 )
-
-
-def make(type_name: str, **fields: Any) -> Any:
-    """A rosbags message, for the encoders in :mod:`layouts`."""
-    return known_types().types[type_name](**fields)
 
 
 class BagWriter:
