@@ -58,7 +58,7 @@ def _numbers(correction: Correction) -> Iterator[str]:
         else:
             advice.setdefault(walk, []).append(name)
     for walk, names in advice.items():
-        yield f"  {', '.join(names)}: not told, so left alone; {walk}"
+        yield f"  {', '.join(names)}: too uncertain to change; to measure, {walk}"
 
 
 def _words(numbers: Array) -> str:
