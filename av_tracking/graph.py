@@ -89,7 +89,7 @@ def parse_overrides(assignments: Iterable[str]) -> dict[str, str]:
 
 
 def settings_for(executable: str, rig: Rig, overrides: Mapping[str, Any], *sensors: Sensor) -> Any:
-    """Defaults, under the rig's settings, under the sensors' own, under ``overrides``."""
+    """The defaults, overridden in turn by the rig, by its sensors and by ``overrides``."""
     own = {name: value for sensor in sensors for name, value in sensor.settings.items()}
     values = _section(executable, rig.settings)
     values |= {name.removeprefix(f"{executable}."): value for name, value in own.items()}
@@ -191,7 +191,7 @@ def _free_name(executable: str, sensor: Sensor, nodes: Iterable[NodePlan]) -> st
 
 
 def _cancellers(rig: Rig, overrides: Mapping[str, Any]) -> list[NodePlan]:
-    """One for each array that has a reference. The loudspeakers' own settings are theirs."""
+    """A canceller for each array that has a reference. Loudspeakers' settings apply to these."""
     loudspeakers = rig.of_type(Loudspeaker)
     settings = settings_for("echo_canceller", rig, overrides, *loudspeakers)
     nodes: list[NodePlan] = []

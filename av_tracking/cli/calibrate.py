@@ -70,7 +70,7 @@ def _check(args: argparse.Namespace, rig: Rig) -> None:
 
 
 def _read(args: argparse.Namespace, rig: Rig) -> Survey:
-    """Each sensor by itself, and with no bounds, since both would lean on the poses in doubt."""
+    """Run each sensor alone and without bounds, so that nothing leans on the doubted poses."""
     settings = graph.parse_overrides(args.set)
     if graph.settings_for("audio_localizer", rig, settings).method in JOINT_METHODS:
         settings["audio_localizer.method"] = AudioLocalizerSettings().method

@@ -24,6 +24,12 @@ _MAX_SAMPLES = 1 << 26  # of all channels and arrays together
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.epilog = (
+        "Have one person talk from 1 to 2 m away in a quiet room. It finds channels that are dead, "
+        "duplicated, processed or clipped, positions in the wrong unit, and an array that is "
+        "rotated, mirrored or turned. It cannot find two swapped wires, or processing that all "
+        "channels share. It exits with 1 if it finds a problem."
+    )
     add = parser.add_argument
     add("inputs", nargs="*", metavar="INPUT", help="a bag, SENSOR=FILE, or an audio file")
     add("--rig", required=True, type=Path, help="the YAML file of the sensors")

@@ -22,7 +22,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    """Fails if part of the results could not be written."""
+    """Returns 1 if part of the results could not be written."""
     rig = load_rig(args.rig)
     with common.Progress() as progress:
         summary = process(args.inputs, rig, args.out, common.overrides(args), progress)

@@ -38,7 +38,9 @@ def decode_cloud(message: Any) -> Points:
             kind = order + _DATA_TYPES[field.datatype]
             values: Array = np.ndarray((height, width), kind, data, field.offset, (row_step, step))
         except (KeyError, TypeError, ValueError):
-            raise InputError("clouds arrive truncated, or their fields do not fit them") from None
+            raise InputError(
+                "clouds arrive truncated, or their fields do not fit them; check the driver"
+            ) from None
         with np.errstate(invalid="ignore"):
             return values.astype(float).ravel()
 

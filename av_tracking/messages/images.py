@@ -58,7 +58,9 @@ def decode_raw(message: Any) -> Array:
     size, depth, conversion = _ENCODINGS[message.encoding.lower()]
     data, row = np.frombuffer(message.data, np.uint8), width * depth * size
     if step < row or len(data) < height * step:
-        raise InputError(f"{width}x{height} {message.encoding} images arrive truncated")
+        raise InputError(
+            f"{width}x{height} {message.encoding} images arrive truncated; check the driver"
+        )
     pixels = np.ascontiguousarray(data[: height * step].reshape(height, step)[:, :row])
     if size == 2:
         # Sensors fill 10, 12 or all 16 bits, and the message does not say which.
@@ -83,7 +85,9 @@ def _decode_semi_planar(message: Any) -> Array:
         raise InputError(f"a {message.encoding} image cannot be {width}x{height} pixels")
     data, size = np.frombuffer(message.data, np.uint8), height * step
     if step < width or len(data) < size + 2 * size // shared**2:
-        raise InputError(f"{width}x{height} {message.encoding} images arrive truncated")
+        raise InputError(
+            f"{width}x{height} {message.encoding} images arrive truncated; check the driver"
+        )
     if conversion:
         planes = data[: size * 3 // 2].reshape(-1, step)[:, :width]
         return cv2.cvtColor(planes, getattr(cv2, f"COLOR_{conversion}"))

@@ -6,7 +6,7 @@ from statistics import median
 
 from av_tracking.messages.stamps import STRAY
 
-LATENCY = 0.03  # seconds that a mended reading is taken to be old when it is sent: a video frame
+LATENCY = 0.03  # seconds, a video frame: how old a repaired reading is taken to be when sent
 SLOWEST = 0.2  # seconds; a USB camera's own latency is below it
 _STEADY = 0.04  # seconds by which the typical age may exceed the least: a frame's wait in a driver
 _WINDOW = 1.0  # seconds of messages on which a decision rests; as long a pause may be a restart

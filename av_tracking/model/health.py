@@ -18,5 +18,5 @@ class Health:
             self.warnings.append(message)
 
     def drop(self, what: str, count: int = 1) -> None:
-        """Count lost input under a fixed plural, such as ``late scans``."""
+        """Count lost input. ``what`` is a fixed plural, such as ``late scans``."""
         self.drops[what] += count

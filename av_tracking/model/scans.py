@@ -74,6 +74,6 @@ class Scan:
 
 @dataclass(frozen=True, eq=False)
 class NoiseScan:
-    """The directions of sounds that are no speech, in the form of a ``scan`` but of no people."""
+    """A ``scan`` of the directions of sounds that are not speech."""
 
     scan: Scan

@@ -10,7 +10,7 @@ from av_tracking.model.errors import InputError
 from av_tracking.model.geometry import Pose
 
 HISTORY = 10.0  # seconds kept of each moving frame
-FRESH = 0.1  # seconds by which a frame's newest pose may be old before a newer is worth a wait
+FRESH = 0.1  # seconds; if a frame's newest pose is older, a newer one is worth waiting for
 EXTRAPOLATION = 0.25  # seconds for which a frame's last motion is continued; then it is unknown
 RESTART = 1.0  # seconds back in time, from which a frame's history starts over
 MAX_FRAMES = 1024

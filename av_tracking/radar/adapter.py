@@ -1,4 +1,10 @@
-"""The radar adapter: point clouds in, one mouth position for each person out."""
+"""The radar adapter: point clouds in, one mouth position for each person out.
+
+Intensity is not used, because its unit differs from driver to driver. This package's thresholds
+were set on simulated scenes and a few real recordings; sitting down was tried in simulation only.
+Without Doppler, the radar must scan at least four times a second. Without odometry, a robot that
+turns on the spot goes unnoticed, and one that drives without Doppler sees furniture as walkers.
+"""
 
 import numpy as np
 from scipy.spatial.distance import cdist
@@ -29,7 +35,7 @@ BOUNDS_MARGIN = 0.3  # m
 BASELINE = 0.1  # seconds between the two poses that give the radar's velocity
 LONGEST_STEP = 0.25  # seconds that one scan can stand for
 HIDDEN_TIME = 15.0  # seconds for which someone still is remembered while unseen
-BENEFIT = 2.0  # seconds after any motion for which a body is kept out of the background
+BENEFIT = 2.0  # seconds after a body last moved for which it is kept out of the background
 RESTING_SPEED = 0.4  # m/s
 SHADOW = 0.6  # m from a line of sight within which a nearer person hides part of a farther one
 SHADOW_DEVIATION = 0.15  # m by which that shifts the points that are left
@@ -84,7 +90,7 @@ class RadarAdapter(Stage[RadarAdapterSettings, PointCloud, Scan]):
         return [self._scan(item, mount, pose, sightings)]
 
     def _locate(self, mount: Mount, time: float) -> tuple[str, Pose, Array]:
-        """The stillest frame that TF offers, the radar's pose in it, and its own velocity."""
+        """The radar's pose and velocity in the most nearly fixed frame that TF offers."""
         for frame in (self.settings.fixed_frame, self._rig.frame):
             try:
                 pose = self._transforms.locate(mount, frame, time)
@@ -125,7 +131,7 @@ class RadarAdapter(Stage[RadarAdapterSettings, PointCloud, Scan]):
         return velocity + self._odometer.velocity
 
     def _sort(self, points: Array, doppler: Array, pose: Pose, velocity: Array) -> RadarPoints:
-        """Tell what moves and what is background, where it takes more to count as moving."""
+        """Mark the points that move and those of the background, where the threshold is higher."""
         speeds, points = compensated(points, doppler, velocity), pose.to_parent(points)
         known = self._background.contains(points) | self._odometer.moving
         moving = np.abs(speeds) > np.where(known, STILL_SPEED, self._noise.limit) + slack(velocity)
@@ -162,7 +168,10 @@ class RadarAdapter(Stage[RadarAdapterSettings, PointCloud, Scan]):
         return body.unseen <= patience and body.rest <= max(self.settings.still_time, BENEFIT)
 
     def _foreground(self, returns: RadarPoints) -> Array:
-        """Unfamiliar points, and all near someone who sits where more come than furniture gives."""
+        """The points that are not background, and those near someone who sits on furniture.
+
+        The latter count only if there are clearly more of them than the furniture gave before.
+        """
         chosen = ~returns.familiar
         if self._odometer.moving:
             return chosen

@@ -19,7 +19,7 @@ from av_tracking.radar.points import RadarPoints
 
 TORSO = 0.17  # m, standard deviation of a body's points along either level axis
 TORSO_SCATTER = TORSO**2 * np.eye(2)
-STRAY_SCATTER = 0.7  # of a torso's, added by stray points and lag rather than by arms
+STRAY_SCATTER = 0.7  # scatter that stray points and lag add, as a share of a torso's
 HIPS_FALLOFF = 0.07  # m above the hips that halve a point's weight, on a body twice as scattered
 CENTRE_DEVIATION = 0.05  # m that remain however many points there are
 ACCELERATION_NOISE = 1.0  # m^2/s^3
@@ -225,7 +225,10 @@ def principal_axes(scatter: Array) -> tuple[Array, Array]:
 
 
 def _mouth_height(heights: Array) -> tuple[float, float]:
-    """With its variance. Points spread evenly up to the mouth end sqrt(3) deviations up."""
+    """The mouth's height and its variance.
+
+    Points that are spread evenly up to the mouth end sqrt(3) deviations above their mean.
+    """
     count = len(heights)
     mean = float(heights.sum()) / count
     deviation = math.sqrt(max(heights @ heights / count - mean**2, 0))
@@ -234,7 +237,7 @@ def _mouth_height(heights: Array) -> tuple[float, float]:
 
 
 def _range_rate(doppler: Array, shares: Array) -> tuple[float, float]:
-    """With its variance."""
+    """The body's range rate and its variance."""
     mean = float(shares @ doppler)
     swing = SWING_SHARE * shares @ (doppler - mean) ** 2
     return mean, float(RATE_DEVIATION**2 + POINT_RATE_DEVIATION**2 * shares @ shares + swing)

@@ -13,19 +13,21 @@ from av_tracking.radar.points import RadarPoints
 REACH = 0.95  # m from a body within which points may be its limbs, and so found no new body
 CORE = 0.45  # m within which a body must have points to be seen
 NEAREST = 0.3  # m between the centres of two people
-PASSING = 1.0  # m/s between two bodies, from which they are two even nearer than that
+PASSING = 1.0  # m/s; bodies that pass each other this fast are two, however near they are
 BIRTH_POINTS, SIGHTING_POINTS = 3, 2
 STILL_WEIGHT, FAMILIAR_WEIGHT = 0.5, 0.15  # beside a moving point, so that a body leaves its chair
 MAX_BODIES = 64
 
 SPLIT_DISTANCE = 0.42  # m
 SPLIT_WALKING, SPLIT_STANDING = 0.4, 1.5  # seconds of evidence; people gesture when they stand
-ARRIVED = 1.2  # m that a body has gone, which no limb does by itself
+ARRIVED = 1.2  # m; a body that has gone this far is not someone's limb
 BRISK = 0.4  # m/s
 COLUMN = 0.4  # m, the least interquartile range of a person's heights; an arm's is about 0.3
 SPLIT_POINTS = 5  # in each of the upper and lower halves of both people
 SPLIT_CONTRAST = 3.3  # distance over the scatter along it
-LENIENCE = 0.7  # share of the distance, column and contrast that keeps two bodies two
+# Two bodies that are already apart need only this share of the distance, column and contrast to
+# stay apart.
+LENIENCE = 0.7
 
 
 def found_bodies(time: float, returns: RadarPoints, bodies: list[Body]) -> list[Body]:
@@ -92,7 +94,7 @@ def regrouped(bodies: list[Body], seconds: float) -> list[Body]:
 
 
 def positions(bodies: list[Body]) -> Array:
-    """Level, (n, 2)."""
+    """The bodies' horizontal positions (n, 2)."""
     return np.array([body.position for body in bodies]).reshape(-1, 2)
 
 
@@ -104,7 +106,10 @@ def _interquartile_range(values: Array) -> float:
 
 
 def _one_person(first: Body, second: Body) -> bool:
-    """Two that have each walked are two, unless they coincide. Others must look like two."""
+    """Whether two bodies are one person.
+
+    If both have walked, they must coincide. Otherwise it is enough that they do not look like two.
+    """
     if math.dist(first.position, second.position) < NEAREST:
         return math.dist(first.velocity, second.velocity) < PASSING
     shapes = first.shape(), second.shape()

@@ -36,7 +36,7 @@ def slack(velocity: Array) -> float:
 
 
 class DopplerNoise:
-    """How fast still things seem on this radar. The less, the slower a person it can notice."""
+    """The Doppler noise of still things, which bounds how slow a person the radar can notice."""
 
     def __init__(self) -> None:
         self._deviation = STILL_SPEED / NOISE_MARGIN

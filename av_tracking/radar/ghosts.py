@@ -21,10 +21,12 @@ from av_tracking.radar.body import Body, Sighting
 from av_tracking.radar.clusters import positions
 
 WEAKER = 0.65  # a ghost's strength over its source's, at most
-FAINT, DIM = 0.1, 0.3  # the same ratio, below which a body must prove itself, or else last
+# Under FAINT of that ratio, a body must move unlike a ghost for PROOF. Under DIM, it may instead
+# last for LASTING.
+FAINT, DIM = 0.1, 0.3
 LASTING = 3.0  # seconds of sightings
 PROOF = 0.5  # seconds of moving unlike any ghost
-TELLING_SPEED = 0.35  # m/s; all that is slower moves alike
+TELLING_SPEED = 0.35  # m/s; slower motion does not tell a ghost from a person
 COMPANION = 1.2  # m; someone small who walks this near another is no mirror image
 RATE_TOLERANCE = 0.25  # m/s, in Doppler
 VELOCITY_TOLERANCE = 0.45  # m/s
@@ -40,7 +42,8 @@ LIVES_ASIDE = ((0.3, 0.8), (2.0, 0.0))
 USUAL = 20.0  # seconds over which a strength is usual
 BEHIND = np.radians(25)
 ABSENCE, RETURN_REACH = 4.0, 0.8  # seconds and metres within which someone lost is found again
-SENIOR = 1.0  # seconds by which a source is older than its ghost, and within which it has moved
+# A ghost's source must be this many seconds older than it, and have moved as recently.
+SENIOR = 1.0
 
 
 def without_ghosts(bodies: list[Body], radar: Array, seconds: float) -> list[Body]:
@@ -151,7 +154,7 @@ class _Pairs:
         )
 
     def bounced(self) -> Array:
-        """Up to as many times as fast as it is far."""
+        """Which are in line with a source, and faster by at most the ratio of their ranges."""
         multiples = self._rates * self._ranges[:, None] / self._ranges
         slowest, fastest = np.minimum(self._rates, multiples), np.maximum(self._rates, multiples)
         excess = self._rates[:, None] - np.clip(self._rates[:, None], slowest, fastest)

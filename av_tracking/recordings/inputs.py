@@ -94,7 +94,10 @@ def _as_recorded(sensor: Sensor, files: int) -> Sensor:
 def _on_one_clock(
     stream: Iterable[tuple[float, Item]], rig: Rig, start: float, duration: float, health: Health
 ) -> Iterator[tuple[float, Item]]:
-    """The stream, if each sensor begins near ``start``: Unix times would make WAVs of decades."""
+    """Pass the stream on, but refuse a sensor that begins far from ``start``.
+
+    Unix times in a table would otherwise make WAV files that last for decades.
+    """
     unseen = dict(rig.sensors)
     for time, item in stream:
         if not isinstance(item, Transform | Scan | CameraInfo) and item.sensor in unseen:

@@ -3,8 +3,9 @@
 A direction is drawn into the image as a line from the array. The mouth is midway between the
 points where that line enters and leaves the top 30 % of the nearest person's box.
 
-The paper draws the whole line, and needs its elevation. Here only the stretch at about the
+The paper draws the whole line, and needs its elevation. Here only the segment at about the
 person's range counts, and what an array cannot measure is taken from where the person is.
+The line is drawn correctly only for a camera that is about level.
 """
 
 import numpy as np
@@ -15,7 +16,7 @@ from av_tracking.vision.camera import CameraModel
 from av_tracking.vision.people import BODY_SIZE, MOUTH_BELOW_CROWN, People
 
 HEAD_SHARE = 0.3  # of the height of a person's box
-STRETCH = np.geomspace(0.5, 2, 129)  # where a line is sampled, as multiples of the person's range
+SEGMENT = np.geomspace(0.5, 2, 129)  # where a line is sampled, as multiples of the person's range
 
 
 def mouths_on_lines(
@@ -32,7 +33,7 @@ def mouths_on_lines(
     heads = array.to_child(unit_vectors(seen[:, 0], seen[:, 1]) * seen[:, 2:])
     ranges = np.linalg.norm(heads, axis=1, keepdims=True)
     aims = _aims(sound, heads / ranges)
-    points = aims[:, :, None] * (ranges * STRETCH)[..., None]  # (sounds, people, samples, 3)
+    points = aims[:, :, None] * (ranges * SEGMENT)[..., None]  # (sounds, people, samples, 3)
     lines = camera.project(array.to_parent(points))
     boxes = _head_boxes(people)
     offsets = lines - (boxes[:, None, :2] + boxes[:, None, 2:] / 2)

@@ -18,6 +18,7 @@ MOUTH_BELOW_CROWN = 0.19  # m
 
 PIXEL_DEVIATION = 2.0  # pixels: the error that is left however small the face
 MOUTH_DEVIATION = 0.003  # m across the view, for a face in plain sight
+# The next two were set on two people in one AV16.3 recording.
 DOUBT_DEVIATION = 0.09  # m more for each unit by which YuNet's score falls short of 1
 DOUBT_SCALE_DEVIATION = 0.4  # relative, likewise
 BODY_DEVIATION = np.array([0.09, 0.06])  # m in u and v, for a mouth guessed from a body
@@ -79,7 +80,9 @@ class People:
 
     @classmethod
     def from_bodies(cls, boxes: Array, scores: Array | None = None) -> People:
-        """Whole people. A box that is cut short is too small, so its larger scale is believed.
+        """People from the boxes of whole bodies.
+
+        A box that is cut short is too small, so the larger of its two scales is believed.
 
         One that reaches the top of the image may have lost its head, and any amount with it.
         """

@@ -1,4 +1,9 @@
-"""The stage that takes the robot's own sound out of an array's stream."""
+"""The stage that takes the robot's own sound out of an array's stream.
+
+An echo far below a talker's level can take seconds to find, and passes until then. A loudspeaker
+that is moved is heard for about a quarter of a second. WebRTC's canceller is not used because its
+suppressor is not linear, and on separate channels would spoil their phases.
+"""
 
 from collections import deque
 from collections.abc import Sequence

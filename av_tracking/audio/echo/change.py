@@ -1,4 +1,4 @@
-"""Tells a response that has changed from somebody who talks."""
+"""Tells a change in the echo's path from somebody who talks."""
 
 import numpy as np
 
@@ -16,7 +16,9 @@ _UNDELAY = np.exp(1j * np.pi * LEAD / BLOCK * np.arange(BINS)).astype(np.complex
 
 
 class ChangeDetector:
-    """Both raise the error, but only a wrong response makes it follow the reference.
+    """Notices that the response from the loudspeaker has changed.
+
+    A talker raises the error too, but only a wrong response makes it follow the reference.
 
     A change of the direct sound shows within a block, as neighbouring bins agree. One of the
     reflections shows only as each bin agrees with itself over several blocks.

@@ -13,7 +13,7 @@ _BAND = slice(12, BLOCK // 2)  # 190 Hz to 4 kHz, which even a small loudspeaker
 _COARSE = 2  # samples between lags, which is enough for that band
 _LAGS = np.arange(-BLOCK // _COARSE // 2, BLOCK // _COARSE // 2)
 _CERTAIN = 10.0  # standard deviations; unrelated speech and music reached 9 in trials
-_FEWEST = 4  # frames that evidence is reckoned over, since any two clicks look alike
+_FEWEST = 4  # frames over which evidence is taken at least, since any two clicks look alike
 _WINDOW = root_hann(2 * BLOCK) ** 2
 
 

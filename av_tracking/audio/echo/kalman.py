@@ -11,7 +11,7 @@ _REFLECTED = 0.03  # power expected in the second partition, against the first
 _DECAY = 0.5  # and in each further one, against the one before
 _LEARNT = 0.18  # of the variance that a block would remove if partitions were independent
 _WANDER = 1e-5  # of the response's power, by which it may change in a block
-_GREATEST = 30.0  # times the first guess at that power, which no change is taken to exceed
+_GREATEST = 30.0  # the greatest change of the response's power, in times its first guess
 
 
 class KalmanFilter:

@@ -15,7 +15,7 @@ from av_tracking.model.geometry import Array
 # The state is the delay in samples, its drift in a block, and three terms of distortion.
 _PRIOR = np.array([0, (50e-6 * BLOCK) ** 2, 0.01, 0.01, 0.01])  # crystals differ by about 50 ppm
 _WANDER = np.diag([1e-4, 1e-8, 1e-7, 1e-7, 1e-7])  # variances that a block adds
-_TRUST = 0.5  # in each bin, as a block padded with silence has half as many that are free
+_TRUST = 0.5  # weight of a bin, since only half of a zero-padded block's bins are independent
 _VOLUME_STEP = 0.4  # share of the error that a change of volume must explain
 # A new or changed response's variances can be 20 dB too low in a bin, for about a second.
 _NOVELTY, _NOVELTY_KEPT = 100.0, 0.88
@@ -127,7 +127,7 @@ class EchoPath:
         return left, EchoEstimate(echo_power, error, response.weights[:, 0])
 
     def _variance(self, errors: Array, misadjustment: Array) -> Array:
-        """Of the errors. It rises at once with a talker's first sound, and falls more slowly."""
+        """The errors' variance, which rises at once when someone talks and falls more slowly."""
         now = power(errors).sum(axis=0) / len(errors)
         return misadjustment + np.maximum((self._disturbance + now) / 2, now) + _QUIET
 
@@ -159,7 +159,7 @@ class EchoPath:
             self._covariance, self._peak = self._covariance + np.diag(unknown), peak
         if peak > 0.1 * self._peak:
             self._novelty *= _NOVELTY_KEPT
-        # Less their means in speech, so that these terms leave the volume alone.
+        # Their means in speech are subtracted, so that these terms leave the volume alone.
         level = mid / self._peak
         shapes = fft.rfft(
             np.array([mid, mid * level, mid * (np.abs(level) - 0.3), mid * (level**2 - 0.1)])

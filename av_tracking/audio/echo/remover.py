@@ -12,23 +12,24 @@ from av_tracking.audio.echo.settings import EchoCancellerSettings
 from av_tracking.audio.frontend import RATE
 from av_tracking.model.geometry import Array
 
-_HOLD = 4 * BLOCK  # samples held back while an echo may be starting, as long as finding it takes
+_HOLD = 4 * BLOCK  # samples held back while an echo may be starting; finding it takes that long
 _REPLAY = 8 * BLOCK  # samples that are cancelled again once the delay is known
-_PATIENCE = 3 * BLOCK  # samples without much cancelled, after which the echo is searched for
+_PATIENCE = 3 * BLOCK  # samples of poor cancellation after which the echo is searched for again
 _SELDOM = 16 * BLOCK  # samples between searches when nothing is held back for them
-_LOUDER = 30.0  # times the power of all before, from which a reference is as good as new
+_LOUDER = 30.0  # a reference with so many times its greatest earlier power counts as new
 
 # Shares of the microphones' power that a path leaves in a block.
 _SURE, _FITTING, _USEFUL, _HARMFUL = 0.1, 0.25, 0.6, 1.5
-_PROBATION = 10  # useful blocks, before which a path may be a chance likeness
-_MISSES = 8  # searches in vain, after which it was one
-_STRAYS = 2  # searches in a row that put the echo outside a trusted response, to learn a new one
+_PROBATION = 10  # useful blocks after which a path is trusted not to be a chance likeness
+_MISSES = 8  # failed searches after which a path that is not trusted is dropped
+# A new response is learnt once so many searches in a row put the echo outside the trusted one.
+_STRAYS = 2
 _RECOGNIZED = 0.3  # share of the power that a known response must explain at a new delay
 _SAME_DELAY = 3  # samples; the search is no more exact
 
 
 class EchoRemover:
-    """Samples come out as they went in, less the echo, and about 50 ms later.
+    """Removes one reference's echo from a stream, which it delays by about 50 ms.
 
     While the reference is silent, or has long been played without an echo, they come out at once.
     While an echo may be starting at an unknown delay they are held 128 ms longer, so that even its
@@ -48,7 +49,7 @@ class EchoRemover:
         self._suppressor = ResidualSuppressor(channels)
         self._proven: EchoPath | None = None  # the path when it was last surely right
         self._next = self._given = 0  # the next samples to work on and to give out
-        self._hold_until = self._due = self._search_at = 0  # ``_due`` is a resumed sound's echo
+        self._hold_until = self._due = self._search_at = 0  # ``_due``: when a resumed echo is due
         self._useful = self._misses = self._strays = 0
         self._loudest = self._loudest_then = 0.0  # of the reference, now and when the path began
 
@@ -115,7 +116,7 @@ class EchoRemover:
         self.unheard = 0 if self.path else self.unheard + BLOCK
 
     def _release(self) -> None:
-        """The echo is where it was expected, unless this is still that of the sentence before."""
+        """Stop holding audio back, unless the echo that was found is still the last sentence's."""
         if self._next > self._due:
             self._hold_until = 0
 

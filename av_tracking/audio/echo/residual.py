@@ -14,20 +14,25 @@ OVERLAP = BLOCK // 2  # samples by which the output is late
 
 _WINDOW = root_hann(BLOCK)
 _SPEECH = slice(3, 128)  # bins from 100 Hz to 4 kHz
-_DIRECTED = 28  # the bin of 875 Hz, below which a small array hears all directions alike
+_LOW_BINS = 28  # the bin of 875 Hz, below which a small array hears all directions alike
 
 # These gave the fewest false tracks and word errors in simulated rooms with people who interrupt.
-_RINGING = 0.6  # of the echo's power, from block to block
-_LEAK = 3e-4  # of that power, which is left however well the path is known
-_SPREAD = 0.3  # of the mean over all bins, which distortion may put into any bin
-_SUSPECT = 0.03  # of the echo's power; sound from the loudspeaker's side up to it is echo too
-_ALIGNED = 0.6, 0.85  # shares of a bin's power from that side, from innocent to certain
-_COMPANY = 0.65, 0.9  # shares of the high notes that are guilty, which accuse the low ones likewise
+_RINGING = 0.6  # share of the echo's power that rings on into the next block
+_LEAK = 3e-4  # share of the echo's power that is left however well the path is known
+_SPREAD = 0.3  # share of the mean over all bins that distortion may put into any one
+# Sound from the loudspeaker's direction counts as echo up to this share of the echo's power.
+_DIRECTED_SHARE = 0.03
+# The shares of a bin's power from that direction between which the bin goes from no echo to certain
+# echo.
+_ALIGNED = 0.6, 0.85
+# Low bins have no clear direction, so they count as echo as the share of the high bins that are
+# echo goes from the first number to the second.
+_HIGH_SHARES = 0.65, 0.9
 _EXPLAINED = 4.0  # times the residual and the noise, above which a bin is a talker's
 _TALK = 0.15  # share of the power in such bins, from which somebody talks
-_BREADTH = 10  # such bins in a block's frames; fewer are one note that the response has wrong
+_BREADTH = 10  # least number of such bins; fewer are one note that the response has wrong
 _TALK_KEPT = 0.8  # of that share, from block to block
-_GENTLE, _FIRM = 0.4, 8.0  # times the residual that is taken out, with and without a talker
+_GENTLE, _FIRM = 0.4, 8.0  # over-subtraction of the residual, with and without a talker
 
 
 class EchoEstimate(NamedTuple):
@@ -63,10 +68,12 @@ class ResidualSuppressor:
         spectra = fft.rfft(np.array([earlier, block]) * _WINDOW)
         heard = power(spectra).sum(axis=1) / len(block)
         residual = self._residual(echo)
-        suspect = np.minimum(heard, _SUSPECT * self._ringing) * _guilt(spectra, heard, echo)
-        likely = np.maximum(residual, suspect)
+        directed = np.minimum(heard, _DIRECTED_SHARE * self._ringing) * _echo_probability(
+            spectra, heard, echo
+        )
+        likely = np.maximum(residual, directed)
         self._comfort.learn(spectra[1], heard[1], likely[1])
-        unwanted = np.maximum(self._firmness(heard, likely) * likely, suspect)
+        unwanted = np.maximum(self._over_subtraction(heard, likely) * likely, directed)
         cuts = np.minimum(unwanted / (heard + np.float32(1e-20)), 1)
         change = self._comfort.draw(np.sqrt(cuts * (2 - cuts)))
         change -= spectra * cuts.astype(np.complex64)[:, None]
@@ -77,7 +84,7 @@ class ResidualSuppressor:
         return earlier
 
     def _residual(self, echo: EchoEstimate) -> Array:
-        """Its power (frames, bins). A frame has half the bins of a block, and half the power."""
+        """The residual's power (frames, bins). A frame has half a block's bins and power."""
         echo_power, error = echo.power[::2] / 2, echo.error[::2] / 2
         if not error.any():  # the echo is over, and its last traces must not ring on
             self._ringing = self._error = error
@@ -87,8 +94,8 @@ class ResidualSuppressor:
         self._error = error
         return residual
 
-    def _firmness(self, heard: Array, residual: Array) -> float:
-        """Words suffer from a mask, so it is firm only while nobody talks."""
+    def _over_subtraction(self, heard: Array, residual: Array) -> float:
+        """The factor of over-subtraction. It is high only while nobody talks, as it harms words."""
         explained = _EXPLAINED * (residual + self._comfort.power)
         excess = np.maximum(heard - explained, 0)[:, _SPEECH]
         broad = np.count_nonzero(excess) >= _BREADTH
@@ -97,17 +104,19 @@ class ResidualSuppressor:
         return _GENTLE if self._talk > _TALK else _FIRM
 
 
-def _guilt(spectra: Array, heard: Array, echo: EchoEstimate) -> Array:
+def _echo_probability(spectra: Array, heard: Array, echo: EchoEstimate) -> Array:
     """How surely, from 0 to 1, each bin comes from the loudspeaker, as any distortion does."""
     direction = echo.direction[:, ::2].conj()
     along = power((spectra * direction).sum(axis=1))
     shares = along / (len(direction) * heard * power(direction).sum(axis=0) + np.float32(1e-30))
-    guilt = _ramp(shares, *_ALIGNED)
+    probability = _ramp(shares, *_ALIGNED)
     # Low notes count only as far as the high ones of their frame do.
-    high = heard[:, _DIRECTED:]
-    company = (guilt[:, _DIRECTED:] * high).sum(axis=1) / (high.sum(axis=1) + np.float32(1e-30))
-    guilt[:, :_DIRECTED] *= _ramp(company, *_COMPANY)[:, None]
-    return guilt
+    high = heard[:, _LOW_BINS:]
+    high_share = (probability[:, _LOW_BINS:] * high).sum(axis=1) / (
+        high.sum(axis=1) + np.float32(1e-30)
+    )
+    probability[:, :_LOW_BINS] *= _ramp(high_share, *_HIGH_SHARES)[:, None]
+    return probability
 
 
 def _ramp(values: Array, low: float, high: float) -> Array:

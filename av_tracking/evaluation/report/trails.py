@@ -38,7 +38,7 @@ OTHERS = Who("others", "Others", "others")
 
 
 def cast(ids: Sequence[int]) -> dict[int, Who]:
-    """Colours for the people with these ids, as far as they go."""
+    """Colours for the people with these ids, until the colours run out."""
     coloured = sorted(ids[:COLOURS])
     return {id_: Who(str(id_), f"Person {id_}", f"c{n}") for n, id_ in enumerate(coloured)}
 

@@ -48,7 +48,7 @@ class ArrayNode(StageNode):
         super().connect()
 
     def _decode(self, array: Sensor, message: Any) -> CleanAudio:
-        """Its stamp needs no repair, and already has the rig's ``time_offset``."""
+        """Decode clean audio, whose stamp is already repaired and has the rig's ``time_offset``."""
         rate, channels, header = message.sample_rate, message.channels, message.header
         audio.check_format(f"the clean audio of {array}", rate, channels)
         data = np.ascontiguousarray(message.data, "<f4")

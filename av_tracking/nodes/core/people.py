@@ -11,7 +11,7 @@ _HUMAN_FRAME = re.compile(r"(^|/)(person|voice)_[pt]\d+$")
 
 
 class PersonLookup:
-    """The latest word on ``identities`` about each recent label."""
+    """The person that ``identities`` last gave for each recent label."""
 
     def __init__(self) -> None:
         self._persons: dict[int, int] = {}

@@ -28,7 +28,7 @@ _HAS_INFO = hasattr(Subscription, "CallbackType")  # Humble tells a callback onl
 
 
 class _Unwatched(ReentrantCallbackGroup):
-    """The executor never waits for its members, which saves it a third of a millisecond each."""
+    """A callback group that the executor ignores, which saves it 0.3 ms for each member."""
 
     def can_execute(self, entity: object) -> bool:
         return not binding.usable

@@ -46,7 +46,7 @@ _ARGUMENTS: dict[str, tuple[str | None, str]] = {
     "log_level": ("info", "debug, info, warn, error or fatal"),
     "use_respawn": ("false", "Start a node again if it dies"),
     "rviz": ("false", "Show the markers in rviz"),
-    "record": ("", "A folder for tracks.csv, WAVs and the report, and for a bag of the sensors"),
+    "record": ("", "A folder for tracks.csv, WAVs, the report, and a large bag of the raw sensors"),
 }
 
 

@@ -107,7 +107,7 @@ class _Wiring:
 
 
 def _converted(name: str, value: Any, kind: type) -> Any:
-    """A ``list`` is one of whole numbers."""
+    """Convert a value to its declared type. ``list`` stands for a list of whole numbers."""
     if kind is list:
         numbers: Any = Declaration((), "").parse(name, value)
         return [_converted(name, number, int) for number in numbers]
@@ -115,7 +115,10 @@ def _converted(name: str, value: Any, kind: type) -> Any:
 
 
 def _usb_cam(wiring: _Wiring) -> list[Process]:
-    """Unless ``brightness`` is -1 it sets 50, which darkens a camera whose scale goes to 255."""
+    """Start usb_cam with a ``brightness`` of -1, which leaves the camera's own.
+
+    The driver's default of 50 darkens a camera whose scale goes to 255.
+    """
     parameters: dict[str, Any] = {"frame_id": wiring.optical_frame, "brightness": -1}
     if wiring.size:
         parameters["image_width"], parameters["image_height"] = wiring.size

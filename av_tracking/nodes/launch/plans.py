@@ -39,7 +39,7 @@ def capture(array: MicrophoneArray) -> NodePlan:
 
 
 def captures(rig: Rig) -> list[NodePlan]:
-    """For the arrays whose driver is our own."""
+    """A plan for each array whose driver is our own ``audio_capture``."""
     return [
         capture(array)
         for array in rig.of_type(MicrophoneArray)

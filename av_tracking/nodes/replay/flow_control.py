@@ -108,7 +108,7 @@ class FlowControl:
             self._reached[lag] = conversions.seconds(message.header.stamp)
 
     def _note_running(self, message: Any) -> None:
-        """By their roles, since a node that is started by hand has another name."""
+        """Recognize nodes by their roles, since one that is started by hand has another name."""
         for status in message.status:
             namespace = status.name.rpartition("/")[0]
             self._absent -= {f"{namespace}/{p.value}" for p in status.values if p.key == ROLE}

@@ -148,7 +148,7 @@ class BagSource:
         return [i if accepts(i.time, arrival) else replace(i, time=arrival) for i in items]
 
     def _settle_format(self, topic: str, stream: SensorDecoder) -> None:
-        """Bare bytes with no AudioInfo: their rate tells their format, if they never pause."""
+        """Infer the format of bare bytes with no AudioInfo from their rate, if they never pause."""
         array = stream.sensor
         assert isinstance(array, MicrophoneArray)
         if stream.audio_format:

@@ -44,7 +44,7 @@ COLUMNS = (
     *("t", "id", "x", "y", "z", "track", "vx", "vy", "vz", "azimuth", "elevation"),
     *("existence", "speaking", "sigma_x", "sigma_y", "sigma_z"),
 )
-WRITER = "results"  # under which the summary's drops count what could not be written
+WRITER = "results"  # the name under which the summary's drops count what could not be written
 
 
 def spare_inputs(inputs: Sequence[Path], folder: Path) -> None:
