@@ -1,5 +1,7 @@
 """Comfort noise that comes from where the room's own noise does."""
 
+from random import Random
+
 import numpy as np
 
 from av_tracking.model.geometry import Array
@@ -10,6 +12,7 @@ _RISE = 1.01  # of the floor in a block, which is 1.4 dB a second
 _BIAS = 2.0  # the noise's mean power over its floor, which is a minimum
 _NOISE = 2.0  # times that mean, above which a bin holds more than noise
 _BUSY = 0.05  # share of such bins, above which the others hold some of that sound too
+_RUN = 1 << 14  # places at which a frame's random phases may start
 _TURNS = np.exp(2j * np.pi * np.arange(64) / 64).astype(np.complex64)
 
 
@@ -21,9 +24,11 @@ class ComfortNoise:
     """
 
     def __init__(self, channels: int, bins: int) -> None:
-        self._random = np.random.default_rng(0)
+        random = np.random.default_rng(0)
+        self._choose = Random(0).randrange  # quicker than NumPy for one number
         # Each spectrum has unit power. Until the room's noise has been heard, they are random.
-        self._bank = self._random.choice(_TURNS, (_KEPT, channels, bins))
+        self._bank = random.choice(_TURNS, (_KEPT, channels, bins))
+        self._turns = random.choice(_TURNS, _RUN + bins)  # each frame takes a piece
         self._stored = np.zeros(bins, np.intp)
         self._level: Array = np.zeros(bins, np.float32)
         self._floor = np.full(bins, np.inf, np.float32)
@@ -52,6 +57,9 @@ class ComfortNoise:
 
         Unrelated frames add up to half of their power.
         """
-        choices = self._random.integers(len(_TURNS), size=(len(gains), 1 + len(self.power)))
         level = np.sqrt(2 * np.minimum(self.power, _NOISE * _BIAS * self._floor)) * gains
-        return self._bank[choices[:, 0] % _KEPT] * (level * _TURNS[choices[:, 1:]])[:, None]
+        noise = np.empty((len(gains), *self._bank.shape[1:]), np.complex64)
+        for frame, levels in zip(noise, level, strict=True):
+            start, spectra = self._choose(_RUN), self._bank[self._choose(_KEPT)]
+            np.multiply(spectra, levels * self._turns[start : start + len(levels)], out=frame)
+        return noise

@@ -1,5 +1,7 @@
 """The linear response from the loudspeaker to every microphone."""
 
+from copy import copy
+
 import numpy as np
 from scipy import fft
 
@@ -30,29 +32,32 @@ class KalmanFilter:
         self._gain = np.float32(gain)
         self.weights = np.zeros((channels, partitions, BINS), np.complex64)
         self._variances = self._gain * self._profile * np.ones(BINS, np.float32)
+        self._products = np.empty_like(self.weights)  # reused, so that it stays in the cache
         self._blocks = 0
+
+    def snapshot(self) -> "KalmanFilter":
+        twin = copy(self)
+        twin.weights, twin._variances = self.weights.copy(), self._variances.copy()
+        return twin
 
     def add_input(self) -> None:
         prior = self._gain * self._profile * np.ones(BINS, np.float32)
         self.weights = np.pad(self.weights, [(0, 0), (0, len(prior)), (0, 0)])
+        self._products = np.empty_like(self.weights)
         self._variances = np.vstack([self._variances, prior])
 
     def echo(self, played: Array) -> Array:
         """The spectra (channels, BINS) whose second block the microphones should hear."""
-        return np.asarray((self.weights * played).sum(axis=1))
+        return np.asarray(np.multiply(self.weights, played, out=self._products).sum(axis=1))
 
     def misadjustment(self, excitation: Array) -> Array:
         """The power (BINS,) by which the spectrum of that block is expected to be wrong."""
         return np.asarray((self._variances * excitation).sum(axis=0) / 2)
 
     def update(self, played: Array, excitation: Array, errors: Array, variance: Array) -> None:
-        """Learn from ``errors`` (channels, BINS), whose expected power is ``variance`` (BINS,).
-
-        Arrays are replaced and never changed, so that a shallow copy is a snapshot.
-        """
-        steps = self._variances / variance
-        weights = errors[:, None] * (steps * played.conj())
-        weights += self.weights
+        """Learn from ``errors`` (channels, BINS), whose expected power is ``variance`` (BINS,)."""
+        steps, weights = self._variances / variance, self.weights
+        weights += np.multiply(errors[:, None], steps * played.conj(), out=self._products)
         # Keeping each response to one block is costly, so later partitions take turns.
         self._blocks += 1
         turn = 1 + self._blocks % (len(played) - 1)
@@ -60,8 +65,7 @@ class KalmanFilter:
         responses = fft.irfft(both)
         responses[..., BLOCK:] = 0
         both[:] = fft.rfft(responses)
-        self.weights = weights
-        self._variances = self._variances * (1 - _LEARNT * steps * excitation)
+        self._variances *= 1 - _LEARNT * steps * excitation
         wander = _WANDER / len(weights) * power(weights[:, 0]).sum(axis=0)
         self._variances[: len(self._profile)] += wander * self._profile
 
@@ -72,7 +76,7 @@ class KalmanFilter:
         self._variances = np.maximum(self._variances, np.tile(variances, (inputs, 1)))
 
     def scale(self, factor: float) -> None:
-        self.weights = self.weights * np.float32(factor)
+        self.weights *= np.float32(factor)
 
     def response(self, channel: int) -> Array:
         """The first input's impulse response at one microphone."""

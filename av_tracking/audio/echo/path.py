@@ -56,7 +56,7 @@ class EchoPath:
 
     def snapshot(self) -> "EchoPath":
         twin = copy(self)
-        twin._response, twin._changes = copy(self._response), copy(self._changes)
+        twin._response, twin._changes = self._response.snapshot(), copy(self._changes)
         return twin
 
     def moved(self, delay: float) -> "EchoPath":

@@ -48,6 +48,7 @@ class EchoRemover:
         self._heard, self._clean = SampleBuffer(channels), SampleBuffer(channels)
         self._suppressor = ResidualSuppressor(channels)
         self._proven: EchoPath | None = None  # the path when it was last surely right
+        self._proven_at = 0
         self._next = self._given = 0  # the next samples to work on and to give out
         self._hold_until = self._due = self._search_at = 0  # ``_due``: when a resumed echo is due
         self._useful = self._misses = self._strays = 0
@@ -91,7 +92,7 @@ class EchoRemover:
             self._watch_reference(start)
             share = self._cancel(self.path, start) if self.path else 1.0
             if self.path and share < _SURE:
-                self._proven, self._strays = self.path.snapshot(), 0
+                self._prove(self.path)
                 self._release()
                 self._search_at = self._next + _PATIENCE
             elif start < self._hold_until:
@@ -100,6 +101,12 @@ class EchoRemover:
                 self._search_at = max(self._search_at, self._next + _PATIENCE)
             elif start >= self._search_at:
                 self._search(_SELDOM)
+
+    def _prove(self, path: EchoPath) -> None:
+        """Note that the path is surely right. A copy is costly, so it is not made each time."""
+        self._strays = 0
+        if self._proven is None or self._next - self._proven_at >= _HOLD:
+            self._proven, self._proven_at = path.snapshot(), self._next
 
     def _watch_reference(self, start: int) -> None:
         """Hold audio back if an echo may be starting at an unknown delay."""
