@@ -21,6 +21,8 @@ from av_tracking.recordings.results.writer import FILES, ResultWriter, spare_inp
 
 Output = Scan | NoiseScan | TrackSet | Voice | Identity | Utterance
 
+_BATCH = 32  # writes made at once, since a run that is killed can be run again
+
 
 class Pipeline:
     """Every stage that ``rig`` needs. ``settings`` are by dotted name, as for ``--set``."""
@@ -80,7 +82,7 @@ def process(
         spare_inputs(recording.files, Path(out))
         pipeline = Pipeline(recording.rig, settings)
         separated = [node.sensors[0] for node in pipeline.nodes if node.executable == "beamformer"]
-        writer = ResultWriter(folder, rig.frame, recording.start)
+        writer = ResultWriter(folder, rig.frame, recording.start, batch=_BATCH)
         for item in recording:
             if isinstance(item, AudioBlock) and item.sensor in separated:
                 writer.add(item)

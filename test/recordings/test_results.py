@@ -64,6 +64,24 @@ def test_a_voice_lies_on_the_inputs_timeline(tmp_path, rate):
     }
 
 
+def test_gathered_writes_give_the_same_files(tmp_path):
+    def files(batch):
+        (folder := tmp_path / str(batch)).mkdir()
+        writer, random = ResultWriter(folder, "room", START, batch=batch), np.random.default_rng(0)
+        writer.add(AudioBlock("array", START, RATE, np.zeros((6 * RATE, 2))))
+        for time in START + np.delete(np.arange(50), [7, 8, 40]) / 10:
+            tracks = [
+                Track(n, random.random(3), np.zeros(3), np.eye(6), 1, True, 0) for n in (1, 2)
+            ]
+            writer.add(TrackSet(time, "room", tuple(tracks)))
+            for track in tracks:
+                writer.add(Voice(track.label, time, RATE, random.uniform(-1, 1, RATE // 10)))
+        writer.finish([], {}, [], {}, {})
+        return {path.name: path.read_bytes() for path in folder.iterdir()}
+
+    assert files(32) == files(1)
+
+
 def test_one_person_is_one_id_one_row_an_instant_and_one_wav(tmp_path):
     lives = {1: (0, 4), 2: (1, 9), 3: (3, 6), 4: (8, 10)}
     summary, rows = run(tmp_path, lives, [(1, 7, 0), (3, 8, 3), (4, 7, 9), (3, 7, 3)])

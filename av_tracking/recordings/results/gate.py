@@ -4,8 +4,6 @@ import math
 from collections import deque
 from dataclasses import dataclass, field
 
-import numpy as np
-
 from av_tracking.model.tracks import Voice
 
 MARGIN = 3.0  # seconds kept on either side of speech: more than a pause, or a late `speaking`
@@ -66,7 +64,7 @@ class SilenceGate:
     def _audible(self, voice: Voice, track: _History) -> bool:
         if len(voice.samples) < 2:
             return False
-        steps = np.diff(voice.samples)  # which leaves out rumble, whose power is unsteady
+        steps = voice.samples[1:] - voice.samples[:-1]  # without rumble, whose power is unsteady
         power = float(steps @ steps) / len(steps)
         track.powers.append((voice.end, power))
         while track.powers[0][0] < voice.end - _MEMORY:

@@ -38,7 +38,7 @@ class VoiceSpool:
         self._spans: dict[int, list[list[float]]] = {}  # the starts and ends of what each holds
 
     def add(self, voice: Voice) -> None:
-        position = round((voice.time - self._start) * voice.rate)
+        position = self._position(voice)
         samples = voice.samples[max(-position, 0) :]
         if voice.label not in self.files:
             self.files[voice.label] = SparseWav(self._folder / voice_name(voice.label), voice.rate)
@@ -46,6 +46,18 @@ class VoiceSpool:
             self.files[voice.label].write(max(position, 0), samples)
             spans = self._spans.setdefault(voice.label, [])
             _extend(spans, voice.time - self._start, voice.end - self._start)
+
+    def seamless(self, voices: Sequence[Voice]) -> list[list[Voice]]:
+        """The pieces by track, in runs of which each piece begins where the one before ends."""
+        runs: list[list[Voice]] = []
+        expected = None
+        for voice in sorted(voices, key=lambda each: each.label):
+            position = self._position(voice)
+            if (voice.label, voice.rate, position) != expected:
+                runs.append([])
+            runs[-1].append(voice)
+            expected = voice.label, voice.rate, position + len(voice.samples)
+        return runs
 
     def whole(self, turns: Sequence[Turn], rate: int) -> SparseWav | None:
         """The track's file that already is the mix of ``turns`` at ``rate``, if there is one."""
@@ -66,6 +78,9 @@ class VoiceSpool:
                     samples = resampler.resample_chunk(samples, last=second + _BLOCK >= last)
                 into.write(position, samples)
                 position += len(samples)
+
+    def _position(self, voice: Voice) -> int:
+        return round((voice.time - self._start) * voice.rate)
 
     def _seconds(self, turns: Sequence[Turn]) -> Iterator[tuple[int, int]]:
         """Spans of whole seconds, since those begin on a sample at every rate."""

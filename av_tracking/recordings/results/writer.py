@@ -6,6 +6,7 @@ track. Should the files by person not fit on the disk, the journal's take their 
 
 import csv
 import json
+import math
 import platform
 import shutil
 from collections import deque
@@ -19,7 +20,6 @@ import scipy
 
 from av_tracking import __version__
 from av_tracking.model.errors import InputError
-from av_tracking.model.geometry import spherical
 from av_tracking.model.health import Health
 from av_tracking.model.readings import AudioBlock
 from av_tracking.model.tracks import Identity, Track, TrackSet, Utterance, Voice
@@ -59,12 +59,15 @@ class ResultWriter:
     """Takes a run's outputs into the empty ``folder``. Times are written from ``start``.
 
     A ``journal`` folder on the same disk, but outside ``folder``, outlives a run that is killed.
+    The journal gathers ``batch`` writes into one.
     """
 
-    def __init__(self, folder: Path, frame: str, start: float, journal: Path | None = None) -> None:
+    def __init__(
+        self, folder: Path, frame: str, start: float, journal: Path | None = None, batch: int = 1
+    ) -> None:
         self.health = Health()
         self._folder, self._frame, self._start = folder, frame, start
-        self._journal = Journal(journal or folder / "journal", start, self.health)
+        self._journal = Journal(journal or folder / "journal", start, self.health, batch)
         self._journal.append(TRACKS, COLUMNS, [])
         with suppress(OSError):
             _write_json(self._journal.folder / SUMMARY, self._heading())
@@ -106,7 +109,7 @@ class ResultWriter:
 
         ``report`` makes report.html from the other files. No write that fails costs another file.
         """
-        self._journal.release_reserve()
+        self._journal.close()
         try:
             people = self._write_by_person(inputs)
         except OSError as error:
@@ -225,12 +228,13 @@ class ResultWriter:
 
 def _row(time: float, track: Track) -> list[str]:
     """With the track's label as its id."""
-    angles = np.degrees(spherical(track.position)[:2])
-    sigmas = np.sqrt(np.maximum(track.covariance.diagonal()[:3], 0))
+    x, y, z = track.position.tolist()  # plain floats are several times as quick to format
+    angles = map(math.degrees, (math.atan2(y, x), math.atan2(z, math.hypot(x, y))))
+    sigmas = (math.sqrt(max(each, 0)) for each in track.covariance.diagonal()[:3].tolist())
     return [
-        *(f"{time:.4f}", str(track.label), *(f"{value:.4f}" for value in track.position)),
-        *(str(track.label), *(f"{value:.3f}" for value in (*track.velocity, *angles))),
-        *(f"{track.existence:.3f}", str(int(track.speaking))),
+        *(f"{time:.4f}", str(track.label), f"{x:.4f}", f"{y:.4f}", f"{z:.4f}", str(track.label)),
+        *(f"{value:.3f}" for value in (*track.velocity.tolist(), *angles, track.existence)),
+        str(int(track.speaking)),
         *(f"{value:.4f}" for value in sigmas),
     ]
 
