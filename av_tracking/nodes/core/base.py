@@ -125,8 +125,11 @@ class BaseNode(Node):
         self, needed: Callable[[], bool], topic: Topic, receive: Callable[[Any], None]
     ) -> None:
         """Listen, without urgency, to what serves only an output that seldom has a subscriber."""
-        options = {} if self.job.replay else {"needed": needed}  # a replay awaits every message
-        self.listen(topic, receive, urgent=False, wanted=lambda _: needed(), **options)
+
+        def subscribed() -> bool:
+            return bool(self.job.replay) or needed()  # a replay waits until every message is taken
+
+        self.listen(topic, receive, urgent=False, wanted=lambda _: needed(), needed=subscribed)
 
     def listen_to_stamps(self, topic: Topic, receive: Callable[[float], None]) -> None:
         """``receive`` gets the stamp of every message, none of which is decoded."""

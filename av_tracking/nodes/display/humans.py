@@ -102,7 +102,8 @@ class Humans:
             self._persons[name].say("location_confidence", 0.0)
         _keep(self._persons, {*present, *absent[-MAX_KNOWN:]})
 
-        for output, names in zip(self._lists, [voices, present, self._persons], strict=True):
+        lists: list[Collection[str]] = [voices, present, self._persons]
+        for output, names in zip(self._lists, lists, strict=True):
             output.offer(partial(_ids_list, tracks, names))
 
     @property
