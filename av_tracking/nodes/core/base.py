@@ -68,7 +68,9 @@ class BaseNode(Node):
         self._status = Output(self, interfaces.DIAGNOSTICS, self.now, depth=10)
         self._reported = -math.inf
         # A steady clock, so that a node still reports while simulated time stands still.
-        self.create_timer(TICK, self.tick, clock=Clock(clock_type=ClockType.STEADY_TIME))
+        self.timer = self.create_timer(
+            TICK, self.tick, clock=Clock(clock_type=ClockType.STEADY_TIME)
+        )
 
     @property
     def settings(self) -> Any:
@@ -216,6 +218,7 @@ class BaseNode(Node):
                 self.health.warn(str(error))
 
     def tick(self) -> None:
+        self.timer.reset()  # which the executor would do, but it is seldom the caller
         self.connect()
         self.poll()
         if time.monotonic() - self._reported > REPORT - TICK / 2:

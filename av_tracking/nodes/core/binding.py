@@ -28,7 +28,7 @@ def wait(
     services: Sequence[Any],
     timeout: float,
 ) -> list[Any] | None:
-    """The subscriptions that are ready within ``timeout`` seconds; None if anything else is."""
+    """The subscriptions and timers that are ready within ``timeout`` s; None if a service is."""
     with _attempt():
         from rclpy.impl.implementation_singleton import rclpy_implementation
 
@@ -41,9 +41,12 @@ def wait(
         for service in services:
             wait_set.add_service(service.handle)
         wait_set.wait(max(round(timeout * 1e9), 0))
-        if not (wait_set.get_ready_entities("timer") or wait_set.get_ready_entities("service")):
-            ready = wait_set.get_ready_entities("subscription")
-            return [each for each in subscriptions if each.handle.pointer in ready]
+        if not wait_set.get_ready_entities("service"):
+            ready = {
+                *wait_set.get_ready_entities("subscription"),
+                *wait_set.get_ready_entities("timer"),
+            }
+            return [each for each in (*subscriptions, *timers) if each.handle.pointer in ready]
     return None
 
 

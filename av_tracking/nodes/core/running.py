@@ -16,7 +16,7 @@ from rclpy.signals import SignalHandlerOptions
 from av_tracking.model.errors import InputError
 from av_tracking.nodes.core import binding
 from av_tracking.nodes.core.base import TICK, BaseNode
-from av_tracking.nodes.core.waiting import wait_for_input
+from av_tracking.nodes.core.waiting import wait_for_work
 from av_tracking.runtime.heap import keep_heap
 
 N = TypeVar("N", bound=BaseNode)
@@ -56,11 +56,11 @@ class Session:
         # A sound card wakes its node by a guard condition, which only the executor may wait for.
         if not binding.usable or any(True for node in self.nodes for _ in node.guards):
             self.executor.spin_once(timeout_sec=timeout)
-        elif (woken := wait_for_input(self.nodes, timeout)) is None:
+        elif (work := wait_for_work(self.nodes, timeout)) is None:
             self.executor.spin_once(timeout_sec=0)
         else:
-            for node in woken:
-                node.poll()
+            for step in work:
+                step()
 
     def wait(self, condition: Callable[[], bool], timeout: float) -> bool:
         """Spin until ``condition`` holds, for at most ``timeout`` seconds; say whether it does."""

@@ -1,4 +1,4 @@
-"""The frequent messages with many nested parts, to and from their bytes in half of rclpy's time.
+"""The frequent messages, to and from their bytes in half of rclpy's time.
 
 rclpy's classes build every field twice and check each value. Those of rosbags, which the
 conversions also serve, are plain.
@@ -11,12 +11,18 @@ from typing import Any, TypeVar
 from rclpy.serialization import deserialize_message
 from rosbags.serde import SerdeError
 
-from av_tracking.messages import conversions, typestores
+from av_tracking.messages import audio, conversions, typestores
 from av_tracking.nodes.core import interfaces
 
 T = TypeVar("T")
 
-_NESTED = {interfaces.MEASUREMENTS.type, interfaces.TRACKS.type, interfaces.TF.type}
+_FREQUENT = {
+    audio.OURS,
+    conversions.SCAN,
+    conversions.TF,
+    interfaces.TRACKS.type,
+    interfaces.VOICES.type,
+}
 _TYPES = typestores.known_types()
 
 
@@ -27,7 +33,7 @@ def serialized(encode: Callable[[conversions.Make, T], Any], item: T) -> bytes:
 
 
 def deserialized(data: bytes, type_name: str) -> Any:
-    if type_name in _NESTED:
+    if type_name in _FREQUENT:
         with suppress(SerdeError):  # a middleware may pad or encode in a way that only ROS reads
             return _TYPES.deserialize_cdr(data, type_name)
     return deserialize_message(data, interfaces.message_class(type_name))
