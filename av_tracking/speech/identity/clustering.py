@@ -1,24 +1,26 @@
 """Clusters evidence of voices, by sound and by what else ties it together or keeps it apart."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.special import expit
+from scipy.special import expit, softmax
 
 from av_tracking.model.geometry import Array
 
 UNBROKEN = 4.0  # log odds from which a tie says that one turn of speech goes on
 
 _HALF_RELIABLE = 2.0  # seconds of speech whose embedding is half voice and half chance
-_SHARPNESS = 40.0  # log odds for each unit of cosine similarity between long segments
+_SHARPNESS = 60.0  # log odds for each unit of cosine similarity between long segments
 _FAMILIAR = 1.0  # log odds that a voice is a known one rather than a stranger's
 _RIVALS = 20.0  # log odds against joining two groups, if the smaller is always in conflict
-_INTRUDER = 8.0  # the same for one turn, which may be a ghost or run on into another's speech
+_INTRUDER = 4.0  # the same for one turn, which may be a reflection or run on into another's speech
 _BRIEF = 0.5  # seconds that a conflict lasts beyond the speech in it, so that silent ones count
 _BARRED = 1e9  # log odds that nothing outweighs
 _CROWDED = 100.0  # log odds against a stranger once the number of people is reached
 _LAST = 1e-3  # shrinks log odds, which keeps their sign and their order
-_ROUNDS = 2  # of reassignment
+_ROUNDS = 2  # of merging and then reassigning
+_STEPS = 6  # of one reassignment
+_DAMPING = 0.5  # without it, two turns in conflict would leave a group together and then return
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,18 +50,19 @@ class Affinities:
 def group(items: Affinities, threshold: float, most: int) -> list[tuple[Array, float]]:
     """Each person's items, and the probability that they are nobody else; most speech first.
 
-    Items join into turns, and turns into persons. Then each turn chooses its person anew, which
-    mends the early mistakes of greedy merging. So far conflicts only weigh, by the share of speech
-    that they touch: two people often speak at once, but a talker and their ghost seldom. Last,
-    items in conflict are parted, and no others with them. Short of that, there are no more than
-    ``most`` groups with speech, unless it is 0.
+    Items are merged into turns, and turns into persons. Then each turn chooses its person anew,
+    which mends the early mistakes of greedy merging. Up to here a conflict is only a penalty, by
+    the share of speech that it touches: two people often speak at once, but a talker and their
+    reflection seldom do. Last, the items that are still in conflict are split. Unless that needs
+    more, there are at most ``most`` groups with speech; 0 sets no limit.
     """
     in_turn = _agglomerate(items, threshold, (items.ties >= UNBROKEN), _BARRED, 0)
     turns = items.summed(in_turn)
-    members = _agglomerate(turns, threshold, np.ones_like(turns.ties, bool), _RIVALS, most)
+    members = np.eye(len(in_turn))
     for _ in range(_ROUNDS):
-        members = _reassign(turns, members, threshold, most)
-    members = _part_rivals(items, members @ in_turn, in_turn.argmax(axis=0), threshold, most)
+        members = _merge(turns.summed(members), threshold, most) @ members
+        members = _reassign(turns, members, threshold)
+    members = _split_conflicts(items, members @ in_turn, in_turn.argmax(axis=0), threshold, most)
     persons = items.summed(members)
     odds = _pair_odds(persons, slice(None), threshold) + persons.ties
     odds[(persons.conflicts > 0) | (persons.seconds == 0) | np.eye(len(odds), dtype=bool)] = -np.inf
@@ -108,24 +111,41 @@ def _agglomerate(
         odds[kept] = odds[:, kept] = odds_of(slice(kept, kept + 1))[0]
 
 
-def _reassign(turns: Affinities, members: Array, threshold: float, most: int) -> Array:
-    """Give each turn to its likeliest group, or to a new one if none is likely."""
-    odds = _member_odds(turns, members, threshold, most)
-    each, former = np.arange(members.shape[1]), members.argmax(axis=0)
-    founders = np.argmax(members * (1 + turns.seconds), axis=1)
-    # A group that is built on a stranger stays theirs.
-    alone = np.where(founders[former] == each, former, len(members) + each)
-    return _members(np.where(odds.max(axis=0) > 0, odds.argmax(axis=0), alone))
+def _merge(groups: Affinities, threshold: float, most: int) -> Array:
+    """Join groups by their voices. Ties count only for a group that has no speech.
+
+    A tie is evidence about two turns. Summed over two groups, the ties of people who merely take
+    each other's seats would outweigh any difference between their voices.
+    """
+    silent = np.outer(groups.seconds, groups.seconds) == 0
+    by_voice = replace(groups, ties=groups.ties * silent)
+    return _agglomerate(by_voice, threshold, np.ones_like(silent), _RIVALS, most)
 
 
-def _part_rivals(
+def _reassign(turns: Affinities, members: Array, threshold: float) -> Array:
+    """Let every turn choose its group anew, by mean-field iteration.
+
+    Until the last step a turn belongs to each group in part, so that a doubtful one neither spoils
+    a group's voice nor drives out the turns that it is in conflict with.
+    """
+    barred = np.outer(members @ turns.seconds == 0, turns.seconds > 0)
+    for _ in range(_STEPS):
+        odds = np.where(barred, -np.inf, _member_odds(turns, members, threshold))
+        members = _DAMPING * members + (1 - _DAMPING) * softmax(odds, axis=0)
+    return _members(members.argmax(axis=0))
+
+
+def _split_conflicts(
     items: Affinities, members: Array, turns: Array, threshold: float, most: int
 ) -> Array:
     """Of two items in conflict in one group, the surer and longer stays.
 
     The other takes the next likely group, or else one with what else its turn has lost.
     """
-    odds, rows = _member_odds(items, members, threshold, most), members.argmax(axis=0)
+    odds, rows = _member_odds(items, members, threshold), members.argmax(axis=0)
+    heard = members @ items.seconds > 0
+    if 0 < most <= heard.sum():
+        odds += _CROWDED * np.outer(heard, items.seconds > 0)
     placed = np.zeros(len(rows), bool)
     for item in np.argsort(-(odds * members).sum(axis=0) - items.seconds, kind="stable"):
         taken = rows[placed & (items.conflicts[item] > 0)]
@@ -144,22 +164,17 @@ def _share(conflicts: Array, seconds: Array) -> Array:
     return np.minimum(conflicts / (seconds + _BRIEF), 1)
 
 
-def _member_odds(turns: Affinities, members: Array, threshold: float, most: int) -> Array:
+def _member_odds(turns: Affinities, members: Array, threshold: float) -> Array:
     """The log odds (groups, n) that each turn is of each group, as that would be without it."""
-    groups, own, shared = turns.summed(members), turns.products.diagonal(), members @ turns.products
-    odds = members @ turns.ties - members * turns.ties.diagonal()
+    own, shared = turns.products.diagonal(), members @ turns.products
+    squares = (shared * members).sum(axis=1, keepdims=True) - members * (2 * shared - members * own)
+    totals = members @ turns.seconds
+    seconds = totals[:, None] - members * turns.seconds
+    odds = _voice_odds(shared - members * own, (own, squares), (turns.seconds, seconds), threshold)
+    odds += members @ turns.ties - members * turns.ties.diagonal()
     odds -= _INTRUDER * _share(members @ turns.conflicts, turns.seconds)
-    odds += _voice_odds(
-        shared - members * own,
-        (own, groups.products.diagonal()[:, None] - members * (2 * shared - own)),
-        (turns.seconds, groups.seconds[:, None] - members * turns.seconds),
-        threshold,
-    )
     # Who has spoken more is likelier to speak again; this drains groups of poor recordings.
-    odds += np.outer(np.log1p(groups.seconds) - np.log1p(groups.seconds.max()), turns.seconds > 0)
-    if 0 < most <= np.count_nonzero(groups.seconds):
-        odds += _CROWDED * np.outer(groups.seconds > 0, turns.seconds > 0)
-    return odds
+    return odds + (turns.seconds > 0) * np.log((1 + seconds + turns.seconds) / (1 + totals.max()))
 
 
 def _pair_odds(table: Affinities, rows: slice, threshold: float) -> Array:

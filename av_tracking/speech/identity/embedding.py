@@ -8,7 +8,7 @@ from av_tracking.model.errors import InputError
 from av_tracking.model.geometry import Array
 from av_tracking.runtime.checkpoints import read_checkpoint
 from av_tracking.runtime.onnx import onnx_session
-from av_tracking.speech.identity.filterbank import STEP, log_mel_energies
+from av_tracking.speech.identity.filterbank import STEP, log_mel_energies, power_spectra
 from av_tracking.speech.identity.network import DIMENSIONS, network_inputs, onnx_model
 
 
@@ -21,7 +21,7 @@ class CamPlusPlus:
     def __init__(self, path: Path) -> None:
         try:
             self._session = onnx_session(onnx_model(read_checkpoint(path)))
-            trial = self.embed(np.zeros(10 * STEP))
+            trial = self.embed(power_spectra(np.zeros(10 * STEP)))
         except InputError:
             raise
         except KeyError as error:
@@ -33,9 +33,9 @@ class CamPlusPlus:
         if not np.isfinite(trial).all():
             raise _error(path, "its embeddings are not finite")
 
-    def embed(self, speech: Array) -> Array:
-        """Samples at 16 kHz, of any level, to a unit vector that says whose voice they are."""
-        features = log_mel_energies(speech)
+    def embed(self, powers: Array) -> Array:
+        """``power_spectra`` of any level to a unit vector that says whose voice they are."""
+        features = log_mel_energies(powers)
         (embedding,) = self._session.run(None, network_inputs(features - features.mean(axis=0)))
         return np.ravel(embedding / np.linalg.norm(embedding))
 

@@ -20,12 +20,17 @@ _FLOOR = 5e-3  # of a band's mean; fills the holes that a post-filter leaves, un
 _POVEY_WINDOW = np.hanning(WINDOW) ** 0.85
 
 
-def log_mel_energies(samples: Array) -> Array:
-    """The energies (frames, BANDS) of every whole window in ``samples`` at 16 kHz."""
+def power_spectra(samples: Array) -> Array:
+    """The powers (frames, bins) of every whole window in ``samples`` at 16 kHz."""
     frames = sliding_window_view(samples, WINDOW)[::STEP]
     frames = frames - frames.mean(axis=1, keepdims=True)
     frames = frames - _PRE_EMPHASIS * np.hstack([frames[:, :1], frames[:, :-1]])
-    energies = np.abs(fft.rfft(frames * _POVEY_WINDOW, _FFT_SIZE)) ** 2 @ _triangles()
+    return np.abs(fft.rfft(frames * _POVEY_WINDOW, _FFT_SIZE)) ** 2
+
+
+def log_mel_energies(powers: Array) -> Array:
+    """The energies (frames, BANDS) of ``power_spectra``."""
+    energies = powers @ _triangles()
     return np.log(energies + _FLOOR * energies.mean(axis=0) + np.finfo(float).tiny)
 
 

@@ -12,6 +12,7 @@ from av_tracking.model.errors import InputError
 from av_tracking.model.stage import Stage
 from av_tracking.model.tracks import ActiveVoice, Identity, TrackSet, Voice
 from av_tracking.runtime.weights import VOICE
+from av_tracking.speech.identity.crosstalk import clearest_speech
 from av_tracking.speech.identity.embedding import CamPlusPlus
 from av_tracking.speech.identity.gallery import NEVER, Gallery
 from av_tracking.speech.identity.leakage import Chunk, LeakageDetector
@@ -160,10 +161,10 @@ class VoiceIdentifier(Stage[VoiceIdentifierSettings, Voice | TrackSet, Identity]
             first.tie(second, NEVER)
 
     def _weigh(self, segment: Segment) -> None:
-        sound, segment.sound = segment.sound, None
-        if sound is not None and (segment.run < _SURE_RUN or segment.run % _SURE_RUN == 0):
-            segment.seconds = len(sound) / RATE
-            segment.embedding = segment.seconds * self._network.embed(sound)
+        sound, segment.sound = segment.sound, []
+        if sound and (segment.run < _SURE_RUN or segment.run % _SURE_RUN == 0):
+            powers, segment.seconds = clearest_speech(sound)
+            segment.embedding = segment.seconds * self._network.embed(powers)
         if segment not in self._recent:
             self._recent.append(segment)
         for other in self._recent:

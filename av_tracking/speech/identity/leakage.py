@@ -19,11 +19,15 @@ _MAX_WAITING = 1024  # chunks, should the voices' time stand still
 
 @dataclass(frozen=True, eq=False)
 class Chunk:
-    """``samples`` of track ``label`` from ``time`` on; not its ``own`` if another has them too."""
+    """``samples`` of track ``label`` from ``time`` on; not its ``own`` if another has them too.
+
+    ``others`` is the sum of the other tracks' voices at that time.
+    """
 
     label: int
     time: float
     samples: Array
+    others: Array
     own: bool
 
     @property
@@ -56,16 +60,18 @@ class LeakageDetector:
 
     def flush(self) -> list[Chunk]:
         waiting, self._waiting = self._waiting, []
-        return [Chunk(*each, own=self._is_own(*each)) for each in waiting]
+        return [self._chunk(*each) for each in waiting]
 
-    def _is_own(self, label: int, time: float, samples: Array) -> bool:
-        energy = float(samples @ samples)
-        for other, sound in self._sounds[_number(time)].items():
-            if other != label and len(sound) == len(samples):
-                rival, shared = float(sound @ sound), float(sound @ samples)
-                if shared**2 > _ALIKE**2 * energy * rival and energy < _LOUDER * rival:
-                    return False
-        return True
+    def _chunk(self, label: int, time: float, samples: Array) -> Chunk:
+        sounds = self._sounds[_number(time)].items()
+        others = [sound for other, sound in sounds if other != label and len(sound) == len(samples)]
+        own = not any(_may_leak_from(other, samples) for other in others)
+        return Chunk(label, time, samples, sum(others, np.zeros_like(samples)), own)
+
+
+def _may_leak_from(other: Array, samples: Array) -> bool:
+    energy, rival, shared = float(samples @ samples), float(other @ other), float(other @ samples)
+    return shared**2 > _ALIKE**2 * energy * rival and energy < _LOUDER * rival
 
 
 def _number(time: float) -> int:

@@ -5,7 +5,6 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from av_tracking.model.geometry import Array
 from av_tracking.speech.identity.clustering import UNBROKEN
 from av_tracking.speech.identity.gallery import Evidence
 from av_tracking.speech.identity.leakage import CHUNK, Chunk
@@ -27,8 +26,8 @@ _MAX_MARKS = 1024
 # Log odds that a track is the same person as before.
 _WATCHED = 25.0  # a camera or radar never lost it
 _SEEN = 5.0  # one lost it for a while, but has it now
-_HELD = UNBROKEN  # it paused, but too briefly for anyone to take its place
-_AFTER_PAUSE = 2.5  # people mostly stay in their seats
+_HELD = 3.0  # it paused, but too briefly for anyone to take its place
+_AFTER_PAUSE = 1.5  # people mostly stay in their seats
 _AFTER_MEETING = 3.0
 _SWAPPED = 0.5  # that it is now whom it met
 
@@ -45,7 +44,7 @@ class Segment(Evidence):
     since: float
     run: int = 0
     chunks: set[int] = field(default_factory=set)
-    sound: Array | None = None
+    sound: list[Chunk] = field(default_factory=list)
 
     def is_within(self, start: float, end: float) -> bool:
         """Whether most of its speech lies between two times."""
@@ -68,7 +67,7 @@ class Segmenter:
         self.latest: Segment | None = None
         self._label = label
         self._open: Segment | None = None
-        self._sound: list[Array] = []
+        self._sound: list[Chunk] = []
         self._marks: deque[tuple[float, bool]] = deque(maxlen=_MAX_MARKS)
         self._peak = 0.0
         self._spoke = -np.inf  # when the last speech ended
@@ -86,11 +85,11 @@ class Segmenter:
     def hear(self, chunk: Chunk) -> list[Segment]:
         done = self.close() if chunk.time - self._spoke > _PAUSE else []
         if not self._is_speech(chunk):
-            self._sound += [chunk.samples] if self._open else []
+            self._sound += [chunk] if self._open else []
             return done + (self.close() if len(self._sound) >= _LONGEST else [])
         segment = self._open = self._open or self._begin(chunk.time)
         segment.chunks.add(chunk.number)
-        self._sound.append(chunk.samples)
+        self._sound.append(chunk)
         self._spoke, self._spoken = chunk.time + CHUNK, len(self._sound)
         if len(self._sound) >= _LONGEST:
             done += self.close()
@@ -127,7 +126,7 @@ class Segmenter:
 
     def _hand_over(self, segment: Segment) -> list[Segment]:
         if len(segment.chunks) >= _SHORTEST:
-            segment.sound = np.concatenate(self._sound[: self._spoken])
+            segment.sound = self._sound[: self._spoken]
         self.latest = segment
         return [segment]
 
@@ -135,7 +134,9 @@ class Segmenter:
         watched = self.latest is not None and self._unwatched < max(self._spoke, self.latest.since)
         unbroken = time - self._spoke <= _PAUSE
         held = time - self._spoke <= _BREATH
-        log_odds = max(_AFTER_PAUSE, _HELD * held, _SEEN * self._seen, _WATCHED * watched)
+        log_odds = max(
+            _AFTER_PAUSE, _HELD * held, UNBROKEN * unbroken, _SEEN * self._seen, _WATCHED * watched
+        )
         segment = self._follow_on(max(time - _ONSET, self._spoke), log_odds)
         if self.latest and (watched or unbroken):
             segment.run = self.latest.run + (len(self.latest.chunks) > _FIRST_GUESS)

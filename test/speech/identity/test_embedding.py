@@ -7,6 +7,7 @@ from av_tracking.runtime.checkpoints import read_checkpoint
 from av_tracking.runtime.weights import VOICE
 from av_tracking.speech.identity import embedding
 from av_tracking.speech.identity.embedding import CamPlusPlus
+from av_tracking.speech.identity.filterbank import power_spectra
 
 needs_weights = pytest.mark.skipif(not VOICE.present, reason="run: av-tracking models voice")
 
@@ -28,7 +29,9 @@ def buzz(seconds):
 def test_embeddings_match_the_voice_prints_that_were_made_with_torch():
     network = CamPlusPlus(VOICE.paths[0])
     for seconds, expected in BY_TORCH.items():
-        np.testing.assert_allclose(network.embed(buzz(seconds))[::32], expected, atol=1e-4)
+        np.testing.assert_allclose(
+            network.embed(power_spectra(buzz(seconds)))[::32], expected, atol=1e-4
+        )
 
 
 @pytest.mark.parametrize("content", [None, b"", b"not weights", b"PK but no archive"])

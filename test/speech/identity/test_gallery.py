@@ -1,6 +1,7 @@
 """Grouping of made-up embeddings whose owners are known."""
 
 from dataclasses import replace
+from itertools import combinations, pairwise
 
 import numpy as np
 import pytest
@@ -58,6 +59,34 @@ def test_a_ghost_takes_nothing_else_of_its_turn_from_the_talker():
     Gallery([], 1).assign(heard, THRESHOLD, 0)
     assert heard[2].person != heard[3].person
     assert np.bincount(persons(heard)).max() == 11
+
+
+def test_two_who_keep_taking_each_others_seats_stay_two():
+    owners = [0, 1] * 20
+    heard = utterances(owners)
+    for earlier, later in pairwise(heard):
+        earlier.tie(later, 2.5)
+    Gallery([], 1).assign(heard, THRESHOLD, 0)
+    assert partition(persons(heard)) == partition(owners)
+
+
+def test_three_who_always_talk_at_once_are_told_apart_through_crosstalk():
+    owners, random = np.tile([0, 1, 2], 15), np.random.default_rng(0)
+    voices = random.standard_normal((3, DIMENSIONS))
+    mixtures = np.eye(3)[owners] + random.uniform(0, 0.7, (len(owners), 3))
+    vectors = mixtures @ voices + 1.5 * random.standard_normal((len(owners), DIMENSIONS))
+    heard = [Evidence(2.0, 2 * each / np.linalg.norm(each)) for each in vectors]
+    for first in range(0, len(heard), 3):
+        for one, other in combinations(heard[first : first + 3], 2):
+            one.tie(other, NEVER)
+    Gallery([], 1).assign(heard, THRESHOLD, 0)
+    assert partition(persons(heard)) == partition(owners)
+
+
+def test_a_stranger_who_says_one_sentence_is_not_taken_for_who_talks_most():
+    heard = utterances([0] * 30 + [1])
+    Gallery([], 1).assign(heard, THRESHOLD, 0)
+    assert persons(heard) == [1] * 30 + [2]
 
 
 def test_the_cap_holds():
