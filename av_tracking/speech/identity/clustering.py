@@ -9,18 +9,19 @@ from av_tracking.model.geometry import Array
 
 UNBROKEN = 4.0  # log odds from which a tie says that one turn of speech goes on
 
+# Chosen on LibriJump scenes and simulated meetings, where a third more or less changes little.
 _HALF_RELIABLE = 2.0  # seconds of speech whose embedding is half voice and half chance
 _SHARPNESS = 60.0  # log odds for each unit of cosine similarity between long segments
 _FAMILIAR = 1.0  # log odds that a voice is a known one rather than a stranger's
-_RIVALS = 20.0  # log odds against joining two groups, if the smaller is always in conflict
-_INTRUDER = 4.0  # the same for one turn, which may be a reflection or run on into another's speech
+_RIVALS = 20.0  # log odds against merging two groups, if the smaller is always in conflict
+_INTRUDER = 4.0  # the same for one item, which may be a reflection or hold another's speech
 _BRIEF = 0.5  # seconds that a conflict lasts beyond the speech in it, so that silent ones count
+
 _BARRED = 1e9  # log odds that nothing outweighs
 _CROWDED = 100.0  # log odds against a stranger once the number of people is reached
-_LAST = 1e-3  # shrinks log odds, which keeps their sign and their order
-_ROUNDS = 2  # of merging and then reassigning
-_STEPS = 6  # of one reassignment
-_DAMPING = 0.5  # without it, two turns in conflict would leave a group together and then return
+_LAST = 1e-3  # scales the log odds of silent items, so that they join last but in order
+_STEPS = 5  # of one reassignment
+_DAMPING = 0.5  # without it, two items in conflict would leave a group together and then return
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,21 +49,23 @@ class Affinities:
 
 
 def group(items: Affinities, threshold: float, most: int) -> list[tuple[Array, float]]:
-    """Each person's items, and the probability that they are nobody else; most speech first.
+    """Cluster items into persons, and return those with the most speech first.
 
-    Items are merged into turns, and turns into persons. Then each turn chooses its person anew,
-    which mends the early mistakes of greedy merging. Up to here a conflict is only a penalty, by
-    the share of speech that it touches: two people often speak at once, but a talker and their
-    reflection seldom do. Last, the items that are still in conflict are split. Unless that needs
-    more, there are at most ``most`` groups with speech; 0 sets no limit.
+    A person is the indices of their items, and the probability that they are no other person.
+    There are at most ``most`` persons with speech, unless that is 0 or conflicts demand more.
+
+    Items are merged into turns, and turns into persons. Each turn then chooses its person anew,
+    which mends the early mistakes of greedy merging, and after a second merging so does each item.
+    In these steps a conflict only costs odds, in proportion to the speech that it touches, because
+    two people often speak at once but a talker and their reflection seldom do. Last, any items of
+    one person that are in conflict are split.
     """
     in_turn = _agglomerate(items, threshold, (items.ties >= UNBROKEN), _BARRED, 0)
     turns = items.summed(in_turn)
-    members = np.eye(len(in_turn))
-    for _ in range(_ROUNDS):
-        members = _merge(turns.summed(members), threshold, most) @ members
-        members = _reassign(turns, members, threshold)
-    members = _split_conflicts(items, members @ in_turn, in_turn.argmax(axis=0), threshold, most)
+    members = _reassign(turns, _merge(turns, threshold, most), threshold) @ in_turn
+    members = _merge(items.summed(members), threshold, most) @ members
+    members = _reassign(items, members, threshold)
+    members = _split_conflicts(items, members, in_turn.argmax(axis=0), threshold, most)
     persons = items.summed(members)
     odds = _pair_odds(persons, slice(None), threshold) + persons.ties
     odds[(persons.conflicts > 0) | (persons.seconds == 0) | np.eye(len(odds), dtype=bool)] = -np.inf
@@ -122,15 +125,15 @@ def _merge(groups: Affinities, threshold: float, most: int) -> Array:
     return _agglomerate(by_voice, threshold, np.ones_like(silent), _RIVALS, most)
 
 
-def _reassign(turns: Affinities, members: Array, threshold: float) -> Array:
-    """Let every turn choose its group anew, by mean-field iteration.
+def _reassign(items: Affinities, members: Array, threshold: float) -> Array:
+    """Let every item choose its group anew, by mean-field iteration.
 
-    Until the last step a turn belongs to each group in part, so that a doubtful one neither spoils
-    a group's voice nor drives out the turns that it is in conflict with.
+    Until the last step an item belongs to each group in part, so that a doubtful one neither spoils
+    a group's voice nor drives out the items that it is in conflict with.
     """
-    barred = np.outer(members @ turns.seconds == 0, turns.seconds > 0)
+    barred = np.outer(members @ items.seconds == 0, items.seconds > 0)
     for _ in range(_STEPS):
-        odds = np.where(barred, -np.inf, _member_odds(turns, members, threshold))
+        odds = np.where(barred, -np.inf, _member_odds(items, members, threshold))
         members = _DAMPING * members + (1 - _DAMPING) * softmax(odds, axis=0)
     return _members(members.argmax(axis=0))
 
@@ -164,17 +167,17 @@ def _share(conflicts: Array, seconds: Array) -> Array:
     return np.minimum(conflicts / (seconds + _BRIEF), 1)
 
 
-def _member_odds(turns: Affinities, members: Array, threshold: float) -> Array:
-    """The log odds (groups, n) that each turn is of each group, as that would be without it."""
-    own, shared = turns.products.diagonal(), members @ turns.products
+def _member_odds(items: Affinities, members: Array, threshold: float) -> Array:
+    """The log odds (groups, n) that each item is of each group, as that would be without it."""
+    own, shared = items.products.diagonal(), members @ items.products
     squares = (shared * members).sum(axis=1, keepdims=True) - members * (2 * shared - members * own)
-    totals = members @ turns.seconds
-    seconds = totals[:, None] - members * turns.seconds
-    odds = _voice_odds(shared - members * own, (own, squares), (turns.seconds, seconds), threshold)
-    odds += members @ turns.ties - members * turns.ties.diagonal()
-    odds -= _INTRUDER * _share(members @ turns.conflicts, turns.seconds)
+    totals = members @ items.seconds
+    seconds = totals[:, None] - members * items.seconds
+    odds = _voice_odds(shared - members * own, (own, squares), (items.seconds, seconds), threshold)
+    odds += members @ items.ties - members * items.ties.diagonal()
+    odds -= _INTRUDER * _share(members @ items.conflicts, items.seconds)
     # Who has spoken more is likelier to speak again; this drains groups of poor recordings.
-    return odds + (turns.seconds > 0) * np.log((1 + seconds + turns.seconds) / (1 + totals.max()))
+    return odds + (items.seconds > 0) * np.log((1 + seconds + items.seconds) / (1 + totals.max()))
 
 
 def _pair_odds(table: Affinities, rows: slice, threshold: float) -> Array:

@@ -31,4 +31,4 @@ def clearest_speech(chunks: Sequence[Chunk]) -> tuple[Array, float]:
     shares = own / (own + others + np.finfo(float).tiny)
     clarity = uniform_filter1d(shares[:, _VOICE_BAND].mean(axis=1), _SYLLABLE)
     kept = clarity >= min(np.quantile(clarity, _MOST_DROPPED), _CLEAR)
-    return own[kept] * np.sqrt(shares[kept]), np.count_nonzero(kept) * STEP / RATE
+    return own[kept] * np.sqrt(shares[kept]), int(kept.sum()) * STEP / RATE

@@ -26,7 +26,7 @@ _MAX_MARKS = 1024
 # Log odds that a track is the same person as before.
 _WATCHED = 25.0  # a camera or radar never lost it
 _SEEN = 5.0  # one lost it for a while, but has it now
-_HELD = 3.0  # it paused, but too briefly for anyone to take its place
+_HELD = UNBROKEN  # it paused, but too briefly for anyone to take its place
 _AFTER_PAUSE = 1.5  # people mostly stay in their seats
 _AFTER_MEETING = 3.0
 _SWAPPED = 0.5  # that it is now whom it met
@@ -135,7 +135,7 @@ class Segmenter:
         unbroken = time - self._spoke <= _PAUSE
         held = time - self._spoke <= _BREATH
         log_odds = max(
-            _AFTER_PAUSE, _HELD * held, UNBROKEN * unbroken, _SEEN * self._seen, _WATCHED * watched
+            _AFTER_PAUSE, _HELD * held, _SEEN * self._seen, _WATCHED * watched
         )
         segment = self._follow_on(max(time - _ONSET, self._spoke), log_odds)
         if self.latest and (watched or unbroken):

@@ -89,6 +89,14 @@ def test_a_stranger_who_says_one_sentence_is_not_taken_for_who_talks_most():
     assert persons(heard) == [1] * 30 + [2]
 
 
+def test_a_talker_who_takes_a_seat_at_once_is_not_taken_for_who_left_it():
+    owners = [0, 1] * 10
+    heard = utterances(owners)
+    heard[4].tie(heard[5], UNBROKEN)
+    Gallery([], 1).assign(heard, THRESHOLD, 0)
+    assert partition(persons(heard)) == partition(owners)
+
+
 def test_the_cap_holds():
     heard = utterances([0, 1, 2, 3, 0, 1, 2, 3])
     Gallery([], 1).assign(heard, THRESHOLD, 2)
