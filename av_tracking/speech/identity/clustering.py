@@ -9,12 +9,12 @@ from av_tracking.model.geometry import Array
 
 UNBROKEN = 4.0  # log odds from which a tie says that one turn of speech goes on
 
-# Chosen on LibriJump scenes and simulated meetings, where a third more or less changes little.
+# Chosen on LibriJump scenes and simulated meetings, and on real recordings of three at once.
 _HALF_RELIABLE = 2.0  # seconds of speech whose embedding is half voice and half chance
 _SHARPNESS = 60.0  # log odds for each unit of cosine similarity between long segments
 _FAMILIAR = 1.0  # log odds that a voice is a known one rather than a stranger's
 _RIVALS = 20.0  # log odds against merging two groups, if the smaller is always in conflict
-_INTRUDER = 4.0  # the same for one item, which may be a reflection or hold another's speech
+_INTRUDER = 8.0  # the same for one item, which may be a reflection or hold another's speech
 _BRIEF = 0.5  # seconds that a conflict lasts beyond the speech in it, so that silent ones count
 
 _BARRED = 1e9  # log odds that nothing outweighs
@@ -91,7 +91,7 @@ def _agglomerate(
         odds -= cost * _share(
             table.conflicts[rows], np.minimum.outer(table.seconds[rows], table.seconds)
         )
-        # What has no speech joins last, lest a guess about it keep two matching voices apart.
+        # Silent items join last, or a guess about them could keep two matching voices apart.
         odds[np.outer(table.seconds[rows], table.seconds) == 0] *= _LAST
         return np.where(allowed[rows], odds, -np.inf)
 
@@ -143,7 +143,7 @@ def _split_conflicts(
 ) -> Array:
     """Of two items in conflict in one group, the surer and longer stays.
 
-    The other takes the next likely group, or else one with what else its turn has lost.
+    The other takes the next likely group, or else a new one for the displaced items of its turn.
     """
     odds, rows = _member_odds(items, members, threshold), members.argmax(axis=0)
     heard = members @ items.seconds > 0
@@ -192,10 +192,13 @@ def _voice_odds(
     """The log odds that two sums of embeddings are one voice: s r (cos - r threshold) + prior.
 
     r = r_a r_b, with r_a^2 = t / (t + t_0) for t seconds of speech, is the cosine to be expected of
-    one voice: short segments resemble each other less, and say less.
+    one voice: short segments resemble each other less, and say less. A cosine above r is chance
+    or crosstalk, and counts as r.
     """
     cosines = products / np.sqrt(np.abs(squares[0] * squares[1]) + 1e-9)
     first, second = (np.maximum(each, 0) / (each + _HALF_RELIABLE) for each in seconds)
     expected = np.sqrt(first * second)
-    odds = _SHARPNESS * expected * (cosines - expected * threshold) + _FAMILIAR
+    odds = (
+        _SHARPNESS * expected * (np.minimum(cosines, expected) - expected * threshold) + _FAMILIAR
+    )
     return np.where(expected > 1e-3, odds, 0.0)

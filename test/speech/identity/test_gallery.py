@@ -97,6 +97,19 @@ def test_a_talker_who_takes_a_seat_at_once_is_not_taken_for_who_left_it():
     assert partition(persons(heard)) == partition(owners)
 
 
+def test_a_short_interruption_is_another_person_though_it_sounds_like_the_talker():
+    """Such cosines were measured on a ReSpeaker, with three talkers at once."""
+    cosines = [[1, 0.2, 0.5], [0.2, 1, 0.25], [0.5, 0.25, 1]]
+    vectors = np.linalg.cholesky(cosines) @ np.eye(3, DIMENSIONS)
+    first, second, other = (
+        Evidence(t, t * each) for t, each in zip((1.3, 0.5, 0.6), vectors, strict=True)
+    )
+    first.tie(second, UNBROKEN)
+    second.tie(other, NEVER)
+    Gallery([], 1).assign([first, second, other], THRESHOLD, 0)
+    assert first.person == second.person != other.person
+
+
 def test_the_cap_holds():
     heard = utterances([0, 1, 2, 3, 0, 1, 2, 3])
     Gallery([], 1).assign(heard, THRESHOLD, 2)
