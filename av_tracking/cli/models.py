@@ -9,7 +9,7 @@ import zipfile
 from pathlib import Path
 
 from av_tracking.model.errors import InputError, unknown
-from av_tracking.runtime.weights import CATALOGUE, Weights, WhisperWeights
+from av_tracking.runtime.weights import CATALOGUE, INSTALL_WHISPER, Weights, WhisperWeights
 
 # The weights are the same in every build of a wheel, so ask for one that is known to exist.
 _ANY_BUILD = ["--python-version=3.11", "--platform=manylinux_2_28_x86_64", "--only-binary=:all:"]
@@ -65,8 +65,7 @@ def _fetch_whisper(weights: WhisperWeights) -> None:
         from av_tracking.runtime.whisper_conversion import convert
     except ImportError as error:
         raise InputError(
-            f"the {weights.name} model needs {error.name}; in av_tracking's folder, run: "
-            "pip install '.[transcribe]'"
+            f"the {weights.name} model needs {error.name}; run: {INSTALL_WHISPER}"
         ) from None
     weights.folder.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory(prefix=".partial-", dir=weights.folder) as scratch:

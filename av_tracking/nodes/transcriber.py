@@ -47,7 +47,7 @@ class TranscriberNode(BaseNode):
         self.listen(interfaces.UTTERANCES, self._receive, shed=False)
 
     def candidates(self, rig: Rig, overrides: Mapping[str, Any]) -> list[NodePlan]:
-        """Starting this node is asking for it."""
+        """A transcriber that is started by hand runs even if the settings do not enable it."""
         return super().candidates(rig, {**overrides, "transcriber.enabled": True})
 
     def poll(self) -> None:

@@ -6,6 +6,9 @@ from pathlib import Path
 
 from av_tracking.model.errors import InputError
 
+# The `transcribe` extra by its packages, since asking pip for it would give colcon a second copy.
+INSTALL_WHISPER = "pip install 'faster-whisper>=1.2.1,<1.3' safetensors"
+
 
 @dataclass(frozen=True)
 class Weights:

@@ -1,1 +1,1 @@
-"""What is made of separated voices: who each one is."""
+"""What is made of separated voices: whose each one is, and its words."""

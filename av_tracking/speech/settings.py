@@ -1,4 +1,4 @@
-"""What users can set of the voice identifier and the transcriber."""
+"""The settings of the voice identifier and the transcriber."""
 
 from dataclasses import dataclass
 

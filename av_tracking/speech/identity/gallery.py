@@ -79,7 +79,7 @@ class Gallery:
                 member.person, member.confidence = person, confidence
 
     def settle(self, evidence: Evidence) -> None:
-        """Fold evidence for good into its person's print."""
+        """Fold evidence into its person's print, after which it can no longer be revised."""
         if evidence.person == UNKNOWN_PERSON:
             evidence.untie()
         else:

@@ -39,7 +39,10 @@ class _Overlap:
 
 
 class Overlaps:
-    """Tells two people from one who changes seats, whose tracks overlap briefly and for good."""
+    """Tells two people who speak at once from one who changes seats.
+
+    That one's two tracks overlap only briefly, and the first then stays silent.
+    """
 
     def __init__(self) -> None:
         self._recent: list[_Overlap] = []

@@ -12,15 +12,16 @@ from av_tracking.speech.identity.leakage import CHUNK, Chunk
 _FIRST_GUESS = 12  # chunks of speech, 0.8 s, after which a new turn gets its first identity
 _SHORTEST = 5  # chunks of speech that are worth an embedding
 _LONGEST = 56  # chunks, 3.6 s; one long embedding is far better than the sum of several short ones
-_AT_ONCE = 14  # chunks, 0.9 s; or all of a segment half as long
+# Chunks (0.9 s) of simultaneous speech that show two people. Half as many will do if they are a
+# whole segment.
+_AT_ONCE = 14
 _PAUSE = 0.4  # seconds without speech after which the talker may be another
-_BREATH = 1.2  # seconds of such a pause in which two people cannot change places
-_SPEECH_LEVEL = (
-    0.003  # power against the track's peak, below which a chunk is reverberation or noise
-)
+_BREATH = 1.2  # seconds; in a shorter pause two people cannot change places
+# A chunk with less than this share of the track's peak power is reverberation or noise.
+_SPEECH_LEVEL = 0.003
 _PEAK_KEPT = 0.97  # from one chunk to the next: 2 dB a second
-_ONSET = 0.3  # seconds by which speech may precede the tracker's word of it
-_MARK_LAG = 0.7  # seconds by which that word may outlast the speech
+_ONSET = 0.3  # seconds by which speech may begin before its track is marked as speaking
+_MARK_LAG = 0.7  # seconds by which that mark may outlast the speech
 _MAX_MARKS = 1024
 
 # Log odds that a track is the same person as before.
@@ -29,7 +30,7 @@ _SEEN = 5.0  # one lost it for a while, but has it now
 _HELD = UNBROKEN  # it paused, but too briefly for anyone to take its place
 _AFTER_PAUSE = 1.5  # people mostly stay in their seats
 _AFTER_MEETING = 3.0
-_SWAPPED = 0.5  # that it is now whom it met
+_SWAPPED = 0.5  # it has become the person whose track it crossed
 
 
 @dataclass(eq=False, kw_only=True)
@@ -134,9 +135,7 @@ class Segmenter:
         watched = self.latest is not None and self._unwatched < max(self._spoke, self.latest.since)
         unbroken = time - self._spoke <= _PAUSE
         held = time - self._spoke <= _BREATH
-        log_odds = max(
-            _AFTER_PAUSE, _HELD * held, _SEEN * self._seen, _WATCHED * watched
-        )
+        log_odds = max(_AFTER_PAUSE, _HELD * held, _SEEN * self._seen, _WATCHED * watched)
         segment = self._follow_on(max(time - _ONSET, self._spoke), log_odds)
         if self.latest and (watched or unbroken):
             segment.run = self.latest.run + (len(self.latest.chunks) > _FIRST_GUESS)

@@ -10,7 +10,7 @@ import numpy as np
 from av_tracking.audio.frontend import RATE
 from av_tracking.model.errors import InputError, unknown
 from av_tracking.model.geometry import Array
-from av_tracking.runtime.weights import SPEECH
+from av_tracking.runtime.weights import INSTALL_WHISPER, SPEECH
 from av_tracking.speech.settings import TranscriberSettings
 from av_tracking.speech.transcription.repetition import before_repetition
 
@@ -19,10 +19,10 @@ AUTO = "auto"
 _TAIL = 3  # seconds of silence after a clip, from which the model tells that it has ended
 _PEAK = 0.5  # of full scale; the model's features depend on the level
 _BEAM = 3  # hypotheses; on separated voices, 5 % fewer errors than one, at little cost
-_TOKENS = 20  # a second, which is five times the rate of English and leaves room for other scripts
+_TOKENS = 20  # per second: five times the rate of English, which leaves room for other scripts
 _MOST_TOKENS = 448  # of the decoder
-# Of the tokens' mean log probability. Under it, the whole window was seen to mend many words, and
-# the paper's -1 lets "Thank you." through for a mumble.
+# Under this mean log probability of the tokens, the whole window was seen to mend many words.
+# The paper's -1 lets "Thank you." through for a mumble.
 _DOUBTFUL = -0.7
 _NO_SPEECH = 0.6  # the paper's threshold on the model's own probability that nobody speaks
 
@@ -56,12 +56,9 @@ class _Decoding(NamedTuple):
 
 
 def model_folder(settings: TranscriberSettings) -> Path:
-    """Or an error that says what is missing. Nothing is imported, loaded or downloaded."""
+    """The model's folder; an error says what is missing. Nothing is imported or downloaded."""
     if find_spec("faster_whisper") is None:
-        raise InputError(
-            "transcribing needs faster-whisper; in av_tracking's folder, run: "
-            "pip install '.[transcribe]'"
-        )
+        raise InputError(f"transcribing needs faster-whisper; run: {INSTALL_WHISPER}")
     if not settings.model:
         return SPEECH.require()[0].parent
     folder = Path(settings.model).expanduser()
