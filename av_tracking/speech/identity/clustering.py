@@ -115,7 +115,7 @@ def _agglomerate(
 
 
 def _merge(groups: Affinities, threshold: float, most: int) -> Array:
-    """Join groups by their voices. Ties count only for a group that has no speech.
+    """Join groups by their voices. Ties count only where a group has no speech.
 
     A tie is evidence about two turns. Summed over two groups, the ties of people who merely take
     each other's seats would outweigh any difference between their voices.

@@ -22,7 +22,7 @@ from av_tracking.speech.identity.voice_prints import load_prints, save_prints
 from av_tracking.speech.settings import VoiceIdentifierSettings
 
 _REVISABLE = 64  # segments whose person may still change: some two minutes of speech
-_SURE_RUN = 3  # segments without a break, after which only one in so many is embedded
+_SURE_RUN = 3  # segments surely of one person, after which only one in so many is embedded
 _MEETING = 0.6  # metres between two tracks within which the tracker may swap them
 _PARTED = 0.8  # metres at which a meeting is over
 _ESTABLISHED = 1.5  # seconds of age before which a track may be another's short-lived double

@@ -133,11 +133,10 @@ class Segmenter:
 
     def _begin(self, time: float) -> Segment:
         watched = self.latest is not None and self._unwatched < max(self._spoke, self.latest.since)
-        unbroken = time - self._spoke <= _PAUSE
         held = time - self._spoke <= _BREATH
         log_odds = max(_AFTER_PAUSE, _HELD * held, _SEEN * self._seen, _WATCHED * watched)
         segment = self._follow_on(max(time - _ONSET, self._spoke), log_odds)
-        if self.latest and (watched or unbroken):
+        if self.latest and (watched or held):
             segment.run = self.latest.run + (len(self.latest.chunks) > _FIRST_GUESS)
         return segment
 

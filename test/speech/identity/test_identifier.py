@@ -10,6 +10,8 @@ from support.stages import RATE, run
 
 from av_tracking.model.tracks import TrackSet, Voice
 from av_tracking.recordings.results.identities import IdentityLedger
+from av_tracking.speech.identity.embedding import CamPlusPlus
+from av_tracking.speech.identity.filterbank import STEP
 from av_tracking.speech.identity.identifier import VoiceIdentifier, unavailable
 from av_tracking.speech.settings import VoiceIdentifierSettings
 
@@ -73,6 +75,16 @@ def test_a_person_is_named_within_about_a_second():
     )
     assert item.time < 1.2
     assert (identities[0].label, identities[0].person) == (1, 5)
+
+
+@needs_network
+def test_a_talker_who_goes_on_is_embedded_less_often_and_a_silent_track_never(monkeypatch):
+    frames, embed = [], CamPlusPlus.embed
+    stage = VoiceIdentifier(VoiceIdentifierSettings())
+    monkeypatch.setattr(CamPlusPlus, "embed", lambda *a: frames.append(len(a[1])) or embed(*a))
+    turns = [Turn(1, 1, start, start + 1.3) for start in range(0, 24, 2)]
+    assert {(each.label, each.person) for each in run(stage, script(turns))} == {(1, 1)}
+    assert 0 < sum(frames) * STEP / RATE < 0.6 * 1.3 * len(turns)
 
 
 @needs_network
