@@ -74,3 +74,6 @@ def test_a_stream_may_change_its_shape(network):
     search = FaceSearch(network)
     for step, pixels in enumerate([image((400, 40)), image((20, 40))[:, :200]]):
         assert len(search.find(pixels, step, max(SHAPE), THRESHOLD, whole=False).mouths) == 1
+    for step in (2, 3):
+        sliver = np.full((1, 512, 3), 50 * step, np.uint8)
+        assert not len(search.find(sliver, step, max(SHAPE), THRESHOLD, whole=False).mouths)

@@ -19,7 +19,7 @@ _TRUST = 0.5  # weight of a bin, since only half of a zero-padded block's bins a
 _VOLUME_STEP = 0.4  # share of the error that a change of volume must explain
 # A new or changed response's variances can be 20 dB too low in a bin, for about a second.
 _NOVELTY, _NOVELTY_KEPT = 100.0, 0.88
-_SETTLED = 4  # blocks between corrections of a known path's state; every block cancels no more
+_SETTLED = 4  # blocks between corrections of a known path; more often gained nothing in simulation
 _SLIP = 0.02  # samples of delay, an error of -36 dB at 2 kHz, from which a block is done again
 _SEARCH = 256  # samples on each side of a guess, within which a known response is looked for
 _UPSAMPLING = 16  # of that search
