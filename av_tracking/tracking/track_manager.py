@@ -3,6 +3,9 @@
 The filters take false measurements to be independent. Real ones come in bursts, above all the
 reflections of a voice, so a track must also be measured for some time before it is believed, and
 it earns by measurements the time for which it is reported without any.
+
+The rules were tuned on rooms with up to three talkers. Two voices that an array steadily hears as
+one, between the talkers, can start a third track.
 """
 
 import math
@@ -34,8 +37,7 @@ ANGLES = (Kind.DIRECTION, Kind.CONE)
 NOTICED = 0.1  # the existence from which a label's measurements are counted
 REFLECTION_PROOF = 0.35  # s for each array, for a voice that starts while another is heard
 UNSIGHTED_PROOF = 0.8  # s, for a voice whose owner no working camera or radar has found
-RETURNING_ODDS = 6.0  # in favour of a new voice when someone known is around and silent
-SEAT_ODDS = 30.0  # in favour of a new voice at a remembered seat, whose 20 degrees are 1/18 of all
+RETURNING_ODDS = 6.0  # in favour of a new voice at a seat, or when all who are known are silent
 SEATED = 0.25  # m/s; someone who was faster at their last word has probably moved on
 SEAT_MEMORY = 600.0  # s; as long as people stay silent in a meeting
 MAX_SEATS = 16
@@ -164,7 +166,7 @@ class TrackManager:
     def _seat_of(self, record: TrackRecord) -> int:
         """The label of the seat that a record is at, or 0."""
         distances = {
-            label: record.deviations_from_seat(seat, self.filter.time)
+            label: record.deviations_from_seat(seat)
             for label, seat in self._seats.items()
             if seat.heard < record.born
         }
@@ -181,13 +183,15 @@ class TrackManager:
         proof, odds, time = PROOF, 1.0, self.filter.time
         if record.sighted == NEVER:
             if (label := self._seat_of(record)) and self._seats[label].speed < SEATED:
-                proof, odds = 0.0, SEAT_ODDS
+                proof, odds = 0.0, RETURNING_ODDS
             elif time - self.filter.watched < LATELY:
                 proof = UNSIGHTED_PROOF
             elif any(record.heard - each.heard < PROOF for each in self._reported()):
                 proof = min(REFLECTION_PROOF * len(record.seen), UNSIGHTED_PROOF)
             elif self._confirmed() or self._seats:
                 proof, odds = ONE_SCAN, RETURNING_ODDS
+        elif sum(seen > NEVER for seen in record.seen.values()) > 1:
+            proof = 0.0  # a burst of false measurements is one sensor's
         existence = odds * record.existence / (1 + (odds - 1) * record.existence)
         return record.proof >= proof and existence >= confirmation
 

@@ -9,7 +9,7 @@ from av_tracking.model.tracks import Track
 from av_tracking.tracking.models.motion import MOTION_SIZE, VELOCITY
 
 NEVER = -math.inf
-REPORTED = 0.4  # the existence down to which a confirmed track is reported
+REPORTED = 0.5  # the existence down to which a confirmed track is reported
 TALKING = 0.3  # the probability of talking down to which a track is speaking
 SPEAKING = 0.5  # s since it was last heard, after which it is not, should the arrays have stopped
 LATELY = 1.0  # s for which a sensor counts as working, and as having measured a track
@@ -20,10 +20,7 @@ HOLD_PER_PROOF = 4.0  # s of hold that a second of proof earns
 SIGHTED_HOLD = 2.5  # times the setting: to pass behind someone takes longer than a pause
 
 STEP_ASIDE = 0.2  # m; the deviation between where a track was lost and where it is found anew
-WANDERING = 0.1  # m/s by which that grows after a sighting
-ABSENCE = 5.0  # s for which it does
 LEANING = 0.13  # m; the deviation of a mouth about its seat
-STROLL = 1.5  # s for which someone is taken to walk on after their last word
 SAME_PLACE = 3.0  # deviations
 YOUNG = 1.0  # s of proof, under which a voice may yet turn out to be an earlier one
 ESTABLISHED = 6  # sightings after which it is no longer in doubt whose a track is
@@ -88,8 +85,7 @@ class TrackRecord:
             earned = max(self.held_until if self.label else NEVER, latest) + HOLD_PER_PROOF * proof
             self.held_until = min(earned, max(heard + hold, sighted + SIGHTED_HOLD * hold))
         if sighted > self.sighted:
-            if self.sightings < ESTABLISHED and sighted - self.sighted > LATELY:
-                self.sightings, self.first_sighted = 0, sighted
+            self.first_sighted = min(self.first_sighted, sighted)
             self.sightings += 1
         self.heard, self.sighted = heard, sighted
         if self.sightings >= ESTABLISHED:
@@ -101,25 +97,19 @@ class TrackRecord:
         if old.sightings < ESTABLISHED:
             if self.sightings:
                 return not self.label and old.sighted < self.sighted
-            handover = self.heard - PROOF if self.located and old.located else self.born
-            return last <= max(self.born, handover) and self.proof < YOUNG
+            return last <= self.born and self.proof < YOUNG
         if self.sightings:
             return old.sighted < self.first_sighted
-        return last <= self.born or (last + LATELY < self.heard and old.existence < REPORTED)
+        return last <= self.born
 
     def deviations_from(self, old: "TrackRecord", time: float) -> float:
         """How far this is from a lost track, by whichever covariance makes it nearer."""
-        slack, covariances = STEP_ASIDE / 2, [self.covariance]
-        if self.located or old.located:
-            absence = time - old.sighted
-            slack = STEP_ASIDE + WANDERING * absence if absence < ABSENCE else STEP_ASIDE
-            covariances += [old.covariance] if time <= old.held_until else []
-        return min(_deviations(old.state - self.state, each, slack**2) for each in covariances)
+        covariances = [self.covariance, *([old.covariance] if time <= old.held_until else [])]
+        return min(_deviations(old.state - self.state, each, STEP_ASIDE**2) for each in covariances)
 
-    def deviations_from_seat(self, seat: Seat, time: float) -> float:
+    def deviations_from_seat(self, seat: Seat) -> float:
         """How far this is from a seat, seen from above: arrays tell heights poorly."""
-        walked = seat.speed * min(time - seat.heard, STROLL)
-        return _deviations(seat.state - self.state, self.covariance, (LEANING + walked / 2) ** 2, 2)
+        return _deviations(seat.state - self.state, self.covariance, LEANING**2, axes=2)
 
     def may_share_body(self, other: "TrackRecord", time: float) -> bool:
         """Whether the two are in one place, or on two cameras' lines of sight that cross."""

@@ -8,10 +8,11 @@ from support.scans import Source, labels_of, tracker_of
 from support.stages import run
 
 from av_tracking.model.errors import InputError
-from av_tracking.model.geometry import Pose
+from av_tracking.model.geometry import Pose, unit_vectors
 from av_tracking.model.scans import FieldOfView, Kind, Modality
 from av_tracking.model.transforms import Mount, Transform, TransformBuffer
 from av_tracking.tracking.filters.smc_phd import angular_penalty
+from av_tracking.tracking.models.birth import USUAL_RANGE
 from av_tracking.tracking.settings import TrackerSettings
 from av_tracking.tracking.tracker import FILTERS
 
@@ -310,6 +311,31 @@ def test_a_short_reflection_of_a_voice_is_nobody():
         for step in range(20)
     ]
     assert labels_of(run(tracker_of(ARRAY), scans)) == {1}
+
+
+@pytest.mark.parametrize("pose", [Pose(), Pose.from_rpy(rpy=(np.pi, 0.3, 1))])
+@pytest.mark.parametrize(
+    ("azimuth", "elevation", "labels"), [(20, 75, {1}), (180, 65, {1, 2}), (20, 50, {1, 2})]
+)
+def test_only_a_voice_straight_above_a_talker_is_the_ceiling(pose, azimuth, elevation, labels):
+    array = replace(ARRAY, pose=pose)
+    voices = unit_vectors(np.radians([0, azimuth]), np.radians([15, elevation]))
+    scans = [array.exact(step * 0.128, voices) for step in range(20)]
+    assert labels_of(run(tracker_of(array), scans)) == labels
+
+
+def test_a_walker_who_stops_before_one_array_is_not_taken_to_head_away():
+    array, times = replace(ARRAY, deviations=(0.035, 0.2, np.nan)), np.arange(0, 2.5, 0.128)
+    places = 1.2 * unit_vectors(1.2 * np.minimum(times, 1), np.full(len(times), 0.3))
+    (track,) = run(tracker_of(array), list(map(array.exact, times, places)))[-1].tracks
+    assert track.label == 1
+    assert np.linalg.norm(track.position) < 1.3 * USUAL_RANGE
+
+
+@pytest.mark.parametrize(("second", "labels"), [(PERSON, {1}), ([3, -1, 0], set())])
+def test_two_sensors_that_agree_confirm_a_track_at_once(second, labels):
+    scans = [FAST.exact(0.0, PERSON), SLOW.exact(0.0, second)]
+    assert labels_of(run(tracker_of(FAST, SLOW), scans)) == labels
 
 
 def test_pixels_of_an_unknown_camera_do_not_end_tracking_in_the_room():

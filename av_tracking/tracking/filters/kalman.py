@@ -144,10 +144,10 @@ class Innovations:
         ranges = zip(
             before[:, 2].tolist(), coordinates[:, 2].tolist(), variances.tolist(), strict=True
         )
-        coordinates[:, 2], narrowing = zip(*starmap(_relaxed, ranges), strict=True)
+        coordinates[:, 2], kept = np.array(list(starmap(_relaxed, ranges))).T
 
         directions, lengths = model.system.tangents(coordinates, axes)
-        lengths[:, 2] /= narrowing
+        lengths[:, 2] /= np.sqrt(kept)
         turn = gradients.swapaxes(1, 2) @ (directions / lengths[:, :, None])
         points = model.system.points(coordinates, axes) + model.lag * centres[:, VELOCITY]
         offsets = posterior.means[..., :3] - centres[:, None, :3]
@@ -156,16 +156,21 @@ class Innovations:
         covariances[..., :3] = covariances[..., :3] @ turn
         covariances[..., :3, :] = turn.swapaxes(2, 3) @ covariances[..., :3, :]
 
+        # Someone whose direction stops turning seems to be heading away. With the range unmeasured
+        # that would carry the track far off, where it cannot follow their next move.
+        velocities, sight = posterior.means[..., VELOCITY], directions[:, 2:]
+        velocities -= velocities @ sight.swapaxes(1, 2) * (sight * (1 - kept * kept)[:, None, None])
+
 
 def _relaxed(before: float, nearness: float, variance: float) -> tuple[float, float]:
     """An inverse range that nothing measures relaxes to its prior, and does not spread for ever.
 
-    Takes it before and after an update; returns it, and the factor on its deviation.
+    Takes it before and after an update; returns it, and the share of its variance that is kept.
     """
     widest = min(WIDEST_RANGE * before, WIDEST_RANGE_SHARE) * before
     kept = min(widest**2 / (abs(variance) + 1e-300), 1.0)
     nearness = min(max(nearness, 1 / FARTHEST), 1 / NEAREST)
-    return kept * nearness + (1 - kept) / USUAL_RANGE, math.sqrt(kept)
+    return kept * nearness + (1 - kept) / USUAL_RANGE, kept
 
 
 def _inverted(matrices: Array) -> tuple[Array, Array]:

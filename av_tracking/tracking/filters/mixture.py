@@ -31,7 +31,7 @@ NO_PAIRS = np.empty(0, int), np.empty(0, int), np.empty(0)
 
 @dataclass(frozen=True)
 class Reduction:
-    """The approximations that keep a mixture small.
+    """The approximations that keep a mixture small. Without them it equals exhaustive enumeration.
 
     Attributes:
         gate: deviations beyond which a measurement is not a component's.

@@ -22,6 +22,9 @@ class PmbmFilter(MixtureFilter):
     Gaussian terms (labelled NOBODY) from birth places and from recycled tracks. A measurement that
     no track takes weighs ``kappa + e`` and starts a Bernoulli of existence ``e / (kappa + e)``,
     where ``e`` is the integral of ``pD g(z | x)`` over that intensity.
+
+    The paper's survival of 0.6 a frame is ``tracker.lifetime`` here. It reports the best
+    hypothesis, and we report each label's likeliest state with its marginal existence.
     """
 
     def __init__(

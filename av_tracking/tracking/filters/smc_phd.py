@@ -39,6 +39,8 @@ class SmcPhdFilter(Filter):
     at one miss, each label also has a Bernoulli's existence, in ``components`` with its moments.
 
     Resampling is systematic and cloud by cloud, with a kernel that keeps mean and covariance.
+    In the paper audio only guides particles; here it also weighs them. Nothing spawns. The angular
+    penalty is normalized in each cloud, because it is zero for sensors in one place.
     """
 
     def __init__(self, settings: TrackerSettings, bounds: Bounds | None = None) -> None:

@@ -10,6 +10,7 @@ from av_tracking.model.geometry import Array, Bounds, Pose, spherical, unit_vect
 from av_tracking.model.limits import MAX_IMAGE_SIDE
 from av_tracking.model.scans import Kind, Modality, Scan
 from av_tracking.tracking.models import biases
+from av_tracking.tracking.models.clutter import person_odds
 from av_tracking.tracking.models.coordinates import (
     FARTHEST,
     NEAREST,
@@ -26,11 +27,8 @@ RANGE_RATE_SPAN = 4.0  # m/s over which the range rates of false measurements li
 ELEVATION_SPAN = np.pi / 2  # rad; false directions keep near the level, as everything in a room
 LEAST_SPAN = 0.1  # rad or m, so that flat bounds and narrow views have a volume
 LEAST_CLUTTER = 1e-3  # false measurements in a scan: no detector is perfect
-REACH = (0.4, 40.0)  # m along a direction, between which a mouth may be
-REACH_SLACK = 0.1  # rad by which a direction may miss the bounds
 IDENTITIES = {size: np.eye(size) for size in range(5)}
 LEAST_VARIANCE = 1e-8  # keeps covariances well conditioned
-CONFIDENCE_LIMITS = (0.02, 0.95)  # a detector's belief is worth odds of at most about 20 to 1
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,7 +63,7 @@ class MeasurementModel:
         ragged: whether a measurement lacks one of those.
         noise: (m, d, d), the identity in what was not measured.
         density: (m,), of a measurement spread evenly over the sensor's view.
-        odds: (m,), by which the detector's confidence favours a person over a false alarm.
+        odds: (m,), by which its confidence and its place favour a person over a false alarm.
         lag: seconds from the middle of the scan to its stamp.
     """
 
@@ -93,7 +91,7 @@ class MeasurementModel:
             spans = _pixels(values, noise, scan)
         self._set_measurements(values, noise, spans)
         self._bias_scales = biases.scales(scan)[None, columns.biased_axes]
-        self.odds = self._odds(bounds)
+        self.odds = person_odds(scan, self.system, self.values, bounds)
 
     def __len__(self) -> int:
         return len(self.values)
@@ -135,26 +133,6 @@ class MeasurementModel:
             return self._bias_scales * coordinates[:, 2:3]
         return self._bias_scales
 
-    def _odds(self, bounds: Bounds | None) -> Array:
-        confidences, (least, most) = self.scan.confidences, CONFIDENCE_LIMITS
-        stated = [0.5] * len(self) if confidences is None else confidences.tolist()
-        beliefs = [min(max(confidence, least), most) for confidence in stated]
-        odds = np.array([belief / (1 - belief) for belief in beliefs])
-        if bounds is not None and self.scan.kind == Kind.DIRECTION and len(self):
-            odds[self._of_outsiders(bounds)] = 1e-12
-        return odds
-
-    def _of_outsiders(self, bounds: Bounds) -> list[bool]:
-        """Which directions do not pass over the floor of the bounds."""
-        assert isinstance(self.system, Polar)
-        local = unit_vectors(self.values[:, 0], self.values[:, 1])
-        sides = [local.dot(axes[:2].T).tolist() for axes in self.system.sides]
-        low, high = ((corner - self.system.origin).tolist() for corner in (bounds.min, bounds.max))
-        return [
-            not any(_crosses(direction, low, high) for direction in mirrored)
-            for mirrored in zip(*sides, strict=True)
-        ]
-
     def _set_measurements(self, values: Array, noise: Array, spans: Array) -> None:
         rates = self.scan.range_rates
         if rates is not None and self.scan.kind != Kind.PIXEL:
@@ -185,18 +163,6 @@ def _pattern(unknown: bytes, size: int) -> tuple[Array, slice, bool, Array, Arra
     padding = np.where(both, LEAST_VARIANCE, 1.0) * IDENTITIES[size]
     measured.flags.writeable = False
     return measured, used, not measured[:, used].all(), ~both, padding
-
-
-def _crosses(direction: list[float], low: list[float], high: list[float]) -> bool:
-    """Whether a ray (x, y) from the origin comes within REACH_SLACK of a rectangle."""
-    nearest, farthest = REACH
-    for step, least, most in zip(direction, low, high, strict=False):
-        for slope, limit in ((REACH_SLACK + step, least), (REACH_SLACK - step, -most)):
-            if slope >= 0:
-                nearest = max(nearest, limit / (slope + 1e-12))
-            else:
-                farthest = min(farthest, limit / slope)
-    return nearest < farthest
 
 
 def pixels_per_metre(scan: Scan) -> float:

@@ -34,7 +34,12 @@ class MotionMode(NamedTuple):
 
 
 def modes_of_people(walking_speed: float) -> tuple[MotionMode, ...]:
-    """Staying in place, walking, and darting about."""
+    """Staying in place, walking, and darting about.
+
+    The first lags someone who creeps, by about 0.07 m in range before a stereo pair. Were it
+    faster it would lag walkers, and were it stiller a camera would place those who sway too near.
+    With one camera alone, a track lags someone who sets off along its line of sight by about 0.6 m.
+    """
     return (
         MotionMode(0.03 * walking_speed, relaxation=0.5, duration=30.0),
         MotionMode(walking_speed, relaxation=5.0, duration=15.0),

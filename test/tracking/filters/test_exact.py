@@ -2,6 +2,7 @@
 
 import math
 from collections import defaultdict
+from dataclasses import replace
 from functools import cache
 from itertools import product
 
@@ -16,7 +17,7 @@ from av_tracking.model.scans import FieldOfView
 from av_tracking.tracking.filters.base import ALREADY_THERE, PLACE_RATE
 from av_tracking.tracking.filters.components import NOBODY
 from av_tracking.tracking.filters.glmb import GlmbFilter
-from av_tracking.tracking.filters.hypotheses import associate, contested
+from av_tracking.tracking.filters.hypotheses import associate, beyond_doubt, contested, marginals
 from av_tracking.tracking.filters.mixture import Reduction
 from av_tracking.tracking.filters.pmbm import PmbmFilter
 from av_tracking.tracking.models.birth import PLACE_SPREAD
@@ -231,6 +232,37 @@ def test_one_target_without_clutter_is_a_kalman_filter(kind):
         means, covariances = filter.estimates().moments()
         assert means == pytest.approx(mean[None], abs=1e-5)
         assert covariances == pytest.approx(covariance[None], abs=1e-5)
+
+
+@pytest.mark.parametrize("axes", [(0, 1), (0, 1, 2)])
+def test_a_measurement_with_a_gap_updates_only_by_what_it_has(axes):
+    """Beside a whole measurement of someone else, or with no heights in the scan at all."""
+    source, people = Source(detection=1.0, clutter=0.0), np.array([[2.0, 0, 0], [2, 3, 0]])
+    filter = GlmbFilter(TrackerSettings(walking_speed=MODE.speed), modes=(MODE,))
+    filter.step(0.0, [source.exact(0.0, people)])
+    priors = [predicted(*each, STEP) for each in zip(*filter.estimates().moments(), strict=True)]
+    scan = source.exact(STEP, people + 0.05)
+    measured = np.array([[True, True, False], np.isin(range(3), axes)])
+    filter.step(STEP, [replace(scan, values=np.where(measured, scan.values, np.nan))])
+    for row, (mean, covariance) in enumerate(zip(*filter.estimates().moments(), strict=True)):
+        noise = scan.covariances[row] + np.diag(1e12 * ~measured[row])
+        spread = H @ priors[row][1] @ H.T + noise
+        gain = priors[row][1] @ H.T @ np.linalg.inv(spread)
+        step = gain @ (scan.values[row] - H @ priors[row][0])
+        assert mean == pytest.approx(priors[row][0] + step, abs=1e-5)
+        assert covariance == pytest.approx(priors[row][1] - gain @ spread @ gain.T, abs=1e-5)
+
+
+def test_an_assignment_is_beyond_doubt_only_if_the_search_keeps_no_other():
+    random, decided = np.random.default_rng(0), 0
+    for _ in range(200):
+        tracks, measurements = (random.random((3, 3)) < 0.4).nonzero()
+        pairs = tracks, measurements, random.normal(4, 8, len(tracks))
+        if (chosen := beyond_doubt(3, pairs, 3, odds=0.02)) is not None:
+            clusters, free = associate([], np.zeros(3), pairs, 3, breadth=1000)
+            assert chosen == pytest.approx(marginals([c.likely(0.02) for c in clusters], free))
+            decided += 1
+    assert 20 < decided < 180
 
 
 def ranked(gains, breadth):
