@@ -18,7 +18,7 @@ from av_tracking.model.scans import Kind, Modality, Scan
 PERIOD = 0.4  # s between comparisons
 TOGETHER = 0.15  # s between scans that are compared
 VERDICT = 5.0  # s between looks at the histograms
-FADING = 0.95  # of their counts that each look leaves
+FADING = 0.95  # share of the histograms' counts that is kept after each look
 MAX_SENSORS = 8  # that are compared at one time
 USUAL_RANGE = 2.0  # m, taken for a direction without one
 # Metres between two sensors, up to which a range that is guessed, or taken from the size of a
@@ -27,7 +27,7 @@ GUESSED_BASELINE, FACE_BASELINE = 0.2, 1.0
 
 # Degrees. No true rig among the simulated and recorded scenes that we have is warned of.
 SECTOR = 10
-WINDOW = 7  # of differences that count as one
+WINDOW = 7  # width of the range of differences that count as the same
 LEAST_OFFSET = 5
 LEAST_SECTORS, LEAST_COUNT = 4, 3.0  # sectors that must each have so many measurements
 STEADY = 0.55  # the share of measurements with the same difference; half that may have none
@@ -93,7 +93,7 @@ class DisagreementMonitor:
 
 
 def _order(placed: tuple[Scan, Pose]) -> tuple[bool, bool, bool, str]:
-    """The better a sensor measures range, the later."""
+    """A key that sorts sensors by how well they measure range, the best last."""
     scan = placed[0]
     heard = scan.modality == Modality.AUDIO
     return scan.kind != Kind.CONE, scan.kind == Kind.POSITION, not heard, scan.sensor
@@ -106,7 +106,7 @@ def _longest_baseline(scan: Scan) -> float:
 
 
 def _points(scan: Scan) -> Array:
-    """(n, 3) in the sensor's axes."""
+    """The scan's measurements as points (n, 3) in the sensor's axes."""
     unknown = (0, 0, 0 if scan.kind == Kind.POSITION else USUAL_RANGE)
     values = np.where(np.isnan(scan.values), unknown, scan.values)
     if scan.kind == Kind.POSITION:

@@ -23,14 +23,15 @@ class TrackerSettings(Settings):
     )
     hold: float = setting(
         1.2,
-        "The longest that a track is reported in silence; 2.5 times that after a sighting.",
+        "Longest that a track is reported after it was last heard. After it was last seen, it is "
+        "2.5 times that.",
         unit="s",
         range=(0.2, 60.0),
         live=True,
     )
     lifetime: float = setting(
         20.0,
-        "How long people stay on average where no sensor can tell.",
+        "How long a person whom no sensor can observe is expected to stay.",
         unit="s",
         range=(0.1, 3600.0),
     )
@@ -39,7 +40,7 @@ class TrackerSettings(Settings):
     )
     birth_rate: float = setting(
         0.05,
-        "People expected to appear anywhere; 0 leaves only birth_places.",
+        "Rate at which people are expected to appear anywhere; 0 leaves only birth_places.",
         unit="1/s",
         range=(0.0, 10.0),
     )

@@ -26,7 +26,6 @@ from av_tracking.tracking.track_record import (
     NEVER,
     ONE_SCAN,
     PROOF,
-    REPORTED,
     SAME_PLACE,
     YOUNG,
     Seat,
@@ -35,13 +34,13 @@ from av_tracking.tracking.track_record import (
 
 ANGLES = (Kind.DIRECTION, Kind.CONE)
 NOTICED = 0.1  # the existence from which a label's measurements are counted
-REFLECTION_PROOF = 0.35  # s for each array, for a voice that starts while another is heard
-UNSIGHTED_PROOF = 0.8  # s, for a voice whose owner no working camera or radar has found
+REFLECTION_PROOF = 0.35  # s of proof, per array, for a voice that starts during another
+UNSIGHTED_PROOF = 0.8  # s of proof for a voice that no working camera or radar has found
 RETURNING_ODDS = 6.0  # in favour of a new voice at a seat, or when all who are known are silent
 SEATED = 0.25  # m/s; someone who was faster at their last word has probably moved on
 SEAT_MEMORY = 600.0  # s; as long as people stay silent in a meeting
 MAX_SEATS = 16
-NOT_SHOWN = 0.35  # a visibility that takes a camera two misses in a row, and a radar about six
+NOT_SHOWN = 0.35  # visibility falls to this after two misses by a camera, or six by a radar
 TWIN_TIME = 1.5  # s for which two tracks may share a body without being measured at once
 
 
@@ -85,7 +84,10 @@ class TrackManager:
         return [each.track(time, self._neighbours.speaking(each, time)) for each in reported]
 
     def bodiless_voices(self) -> list[NoiseSource]:
-        """Televisions and the like. They stay in the filter, to explain their own measurements."""
+        """Voices with nobody there, such as televisions.
+
+        They stay in the filter, so that their measurements start no other track.
+        """
         return [
             NoiseSource(record.state[:3], record.covariance[:3, :3], "voice")
             for record in self._bodiless()
@@ -104,8 +106,7 @@ class TrackManager:
         return [record for record in self._records.values() if record.label and not record.bodiless]
 
     def _reported(self) -> list[TrackRecord]:
-        time = self.filter.time
-        alive = (r for r in self._confirmed() if r.existence > REPORTED and time <= r.held_until)
+        alive = (record for record in self._confirmed() if record.reported(self.filter.time))
         return sorted(alive, key=lambda record: record.label)
 
     def _read(self, hold: float) -> None:

@@ -11,18 +11,20 @@ from av_tracking.tracking.models.motion import MOTION_SIZE, VELOCITY
 NEVER = -math.inf
 REPORTED = 0.5  # the existence down to which a confirmed track is reported
 TALKING = 0.3  # the probability of talking down to which a track is speaking
-SPEAKING = 0.5  # s since it was last heard, after which it is not, should the arrays have stopped
+SPEAKING = 0.5  # s since it was last heard after which it is silent, even if the arrays stop
 LATELY = 1.0  # s for which a sensor counts as working, and as having measured a track
 
+# A track's proof is the time for which it has been measured. Its hold is the time for which it
+# is reported without a measurement.
 ONE_SCAN = 0.13  # s of proof that one measurement gives at most, unless its sensor is slower
 PROOF = 0.2  # s of proof that confirm a track
 HOLD_PER_PROOF = 4.0  # s of hold that a second of proof earns
-SIGHTED_HOLD = 2.5  # times the setting: to pass behind someone takes longer than a pause
+SIGHTED_HOLD = 2.5  # times tracker.hold after a sighting, as occlusions outlast pauses
 
 STEP_ASIDE = 0.2  # m; the deviation between where a track was lost and where it is found anew
 LEANING = 0.13  # m; the deviation of a mouth about its seat
 SAME_PLACE = 3.0  # deviations
-YOUNG = 1.0  # s of proof, under which a voice may yet turn out to be an earlier one
+YOUNG = 1.0  # s of proof under which a new voice may still take an earlier one's label
 ESTABLISHED = 6  # sightings after which it is no longer in doubt whose a track is
 BODY_WIDTH = 0.4  # m
 
@@ -91,6 +93,10 @@ class TrackRecord:
         if self.sightings >= ESTABLISHED:
             self.embodied, self.bodiless = True, False
 
+    def reported(self, time: float) -> bool:
+        """Whether it is still likely to be there, and has not gone unmeasured for too long."""
+        return self.existence > REPORTED and time <= self.held_until
+
     def may_succeed(self, old: "TrackRecord") -> bool:
         """Whether the two have been measured only one after the other, as one person would be."""
         last = max(old.sighted, old.heard)
@@ -104,7 +110,7 @@ class TrackRecord:
 
     def deviations_from(self, old: "TrackRecord", time: float) -> float:
         """How far this is from a lost track, by whichever covariance makes it nearer."""
-        covariances = [self.covariance, *([old.covariance] if time <= old.held_until else [])]
+        covariances = [self.covariance, *([old.covariance] if old.reported(time) else [])]
         return min(_deviations(old.state - self.state, each, STEP_ASIDE**2) for each in covariances)
 
     def deviations_from_seat(self, seat: Seat) -> float:
@@ -121,7 +127,7 @@ class TrackRecord:
         return _deviations(self.state - other.state, spread, 1e-9) < SAME_PLACE
 
     def speaking(self, time: float) -> bool:
-        """Whether it is, by the filter."""
+        """Whether the filter takes it to be speaking."""
         return time - self.heard < SPEAKING and self.talking > TALKING
 
     def track(self, time: float, speaking: bool) -> Track:

@@ -31,8 +31,8 @@ SHORTEST_PERIOD = 0.03  # s, however many sensors there are
 LONGEST_FILL = 10.0  # s of a gap in all scans for which predictions are reported
 VELOCITY_BASE = 0.1  # s over which a moving sensor's velocity is taken
 TF_WAIT = 0.5  # s of newer scans for which a scan waits for its transform
-PIXEL_PROOF = 3  # pixel scans that are no strays
-PIXEL_PAUSE = 2.0  # s after which fewer than those were strays
+PIXEL_PROOF = 3  # scans of pixels that show the image plane to be meant
+PIXEL_PAUSE = 2.0  # s after which fewer scans of pixels than that are taken for strays
 
 
 class Tracker(Stage[TrackerSettings, Scan | NoiseScan, TrackSet]):

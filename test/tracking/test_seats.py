@@ -21,7 +21,7 @@ def place(azimuth):
 
 def scans(source, stays, end):
     """Each of the ``stays`` is a start, an end and the azimuth of whom the source then finds."""
-    random = np.random.default_rng(source.modality)  # or all would have the same clutter
+    random = np.random.default_rng(list(source.name.encode()))  # each has its own clutter
     return [
         source.scan(time, [place(at) for start, stop, at in stays if start <= time < stop], random)
         for time in np.arange(0, end, PERIOD)

@@ -16,7 +16,9 @@ from av_tracking.tracking.models.sensor import SENSOR_MODELS, SensorModel
 from av_tracking.tracking.settings import TrackerSettings
 
 PLACE_RATE = 0.04  # people a second at each birth place: Ong et al.'s 0.005 in 0.128 s
-ALREADY_THERE = 2.0  # s of births that a sensor's first scan, or one after a gap, makes up for
+# People may be there before a sensor starts, so its first scan, or one after a gap, expects the
+# births of this many seconds.
+ALREADY_THERE = 2.0
 IN_THE_WAY = 0.7  # the existence from which a track hides those behind it
 
 
@@ -143,7 +145,7 @@ class Filter(ABC):
         return self.settings.birth_rate * min(seconds, ALREADY_THERE)
 
     def _birth_odds(self, model: MeasurementModel, clutter: Array) -> Array:
-        """(m,) that a measurement is of someone new, rather than of ``clutter`` (m,)."""
+        """The odds (m,) that each measurement is of someone new, rather than of ``clutter``."""
         return self._arrivals(model) * model.density / clutter
 
     def _new(self, existence: Array, means: Array, covariances: Array) -> Components:

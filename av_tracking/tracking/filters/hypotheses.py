@@ -80,7 +80,7 @@ def marginals(clusters: list[Cluster], free: Array) -> Array:
 def beyond_doubt(
     count: int, pairs: tuple[Array, Array, Array], measurement_count: int, odds: float
 ) -> Array | None:
-    """The best assignment of a scan to ``count`` free components, if no other has ``odds`` on it.
+    """The best assignment of a scan to ``count`` free components, if it beats all by ``odds``.
 
     That is so if each measurement's best explanation is that far ahead of its second, and no two
     want one component. Takes the arguments of :func:`associate`, and gives 0 or 1 for its columns.

@@ -16,7 +16,9 @@ WIDEST_RANGE = 1.5  # m; the deviation of a range grows no further
 WIDEST_RANGE_SHARE = 0.7  # nor beyond this share of the range itself
 WIDEST_SHARE = 0.5  # nor that of a coordinate beyond this share of the bounds
 WIDEST_HEIGHT = 1.0  # m; without bounds, nor that of a height beyond this
-SURENESS = 4  # a power of existence: a doubtful track must not take its own proof for reflections
+# The clutter that a track induces is weighted by its existence to this power. Otherwise a doubtful
+# track would explain its own measurements as reflections.
+SURENESS = 4
 MAX_PAIRS = 1024  # past this, a measurement is paired only with its likeliest components
 MAX_RIVALS = 16  # and with no more than these
 LEAST_MODE = 1e-9

@@ -19,12 +19,13 @@ from av_tracking.tracking.filters.hypotheses import (
     marginals,
 )
 from av_tracking.tracking.filters.kalman import Innovations, confine
+from av_tracking.tracking.filters.merging import merged
 from av_tracking.tracking.models import detection
 from av_tracking.tracking.models.measurement import MeasurementModel
-from av_tracking.tracking.models.motion import MOTION_SIZE, MotionMode, transition
+from av_tracking.tracking.models.motion import MotionMode, transition
 from av_tracking.tracking.settings import TrackerSettings
 
-BREADTH = 4  # times max_hypotheses: how many are followed until an instant's last measurement
+BREADTH = 4  # times max_hypotheses: the width of the search within one stamp's scans
 COMPONENTS_PER_TRACK = 3  # on average, when there are max_tracks
 NO_PAIRS = np.empty(0, int), np.empty(0, int), np.empty(0)
 
@@ -134,7 +135,7 @@ class MixtureFilter(Filter):
 
     @abstractmethod
     def _newcomer_odds(self, update: Update) -> Array:
-        """(m,) that a measurement is of someone without a track, rather than false."""
+        """The odds (m,) that each measurement is of someone without a track, rather than false."""
 
     @abstractmethod
     def _newborn(self, update: Update, which: Array) -> Components:
@@ -257,7 +258,9 @@ class MixtureFilter(Filter):
         # A cluster of one hypothesis says nothing that its components do not.
         self.clusters = [cluster for cluster in self.clusters if len(cluster) > 1]
         if self.clusters and self.reduction.merge:
-            self._merge()
+            self.components, self.clusters = merged(
+                self.components, self.clusters, self.weights(), self.reduction.merge
+            )
         if len(self.components) > self.settings.max_tracks:
             self._cap(self.settings.max_tracks)
 
@@ -271,40 +274,6 @@ class MixtureFilter(Filter):
         first_appearances = np.sort(np.unique(labels, return_index=True)[1])
         kept_labels = labels[first_appearances[:limit]]
         self._keep(np.sort(heaviest[np.isin(labels, kept_labels)]))
-
-    def _merge(self) -> None:
-        """Match the moments of each label's alike components, and sum equal hypotheses."""
-        components = self.components
-        weights = self.weights()
-        masses = weights * components.existence + 1e-300
-        targets = self._merge_targets(masses)
-        leaders = (targets == np.arange(len(targets))).nonzero()[0]
-        members = targets == leaders[:, None]
-        merged = self.components = components.merged(leaders, members * masses)
-        # A label with one component left is settled: it leaves the clusters, with its whole mass.
-        alternatives = (merged.labels[:, None] == merged.labels).sum(axis=1) > 1
-        unsettled = alternatives & (merged.labels != NOBODY)
-        clusters, self.clusters = self.clusters, []
-        if unsettled.any():
-            merged.existence[unsettled] /= (members @ weights)[unsettled]
-            members &= unsettled[:, None]
-            for cluster in clusters:
-                if (table := cluster.table @ members.T).any():
-                    self.clusters.append(Cluster(table, cluster.log_weights).distinct())
-        np.minimum(merged.existence, 1.0, out=merged.existence)
-
-    def _merge_targets(self, masses: Array) -> Array:
-        """For each component, the heaviest of its label that it is near, which may be itself."""
-        order = np.argsort(-masses, kind="stable")
-        labels, ranks = self.components.labels[order], np.arange(len(order))
-        same = (labels[:, None] == labels) & (ranks[:, None] > ranks) & (labels != NOBODY)
-        lighter, heavier = same.nonzero()
-        distances = _squared_distances(self.components, order[lighter], order[heavier])
-        near = distances < self.reduction.merge**2
-        np.minimum.at(ranks, lighter[near], heavier[near])
-        targets = np.empty_like(order)
-        targets[order] = order[_roots(ranks)]
-        return targets
 
     def _add(self, components: Components) -> None:
         """Take in components that are independent of all others."""
@@ -325,21 +294,6 @@ def _miss(components: Components, model: MeasurementModel, exposed: Array) -> No
     """Lower the visibilities of components that a scan has missed, in place."""
     visibility = components.visibility[:, model.columns.chain]
     visibility[:] = detection.missed(visibility, exposed)
-
-
-def _squared_distances(components: Components, one: Array, other: Array) -> Array:
-    """Squared Mahalanobis distances, in position and velocity, between pairs of components."""
-    means, covariances = components.moments()
-    offsets = (means[one] - means[other])[:, :MOTION_SIZE, None]
-    spread = (covariances[one] + covariances[other])[:, :MOTION_SIZE, :MOTION_SIZE]
-    return (offsets * np.linalg.solve(spread, offsets)).sum(axis=(1, 2))
-
-
-def _roots(parents: Array) -> Array:
-    """Where each index ends up by following ``parents`` until one is its own."""
-    while ((further := parents[parents]) != parents).any():
-        parents = further
-    return parents
 
 
 def _starts(labels: Array) -> Array:

@@ -20,7 +20,7 @@ LOG_TWO_PI = math.log(2 * math.pi)
 GATE = 5.0  # deviations of a cloud beyond which a measurement has no weight on its particles
 FLOOR = 2e-4  # the existence under which a label and its cloud are dropped
 DOUBTFUL = 0.5  # the existence under which a label cannot keep another's measurement
-TRACE = 1e-3  # of a cloud's mass; so little more is not worth resampling
+TRACE = 1e-3  # a cloud whose mass changes by less than this share is not resampled
 RELAXATION = 1.5  # s; particles have one mode, between walking and darting
 KERNEL = 0.3  # of its cloud's deviation: the width that each particle stands for
 RELOCATION = 0.1  # of the way to a direction line; k_d of eq. 2-2
@@ -57,7 +57,7 @@ class SmcPhdFilter(Filter):
         self._keep((self.components.labels != label).nonzero()[0])
 
     def _biased_axes(self, scan: Scan) -> slice:
-        """Particles cannot learn a constant like a face's size: resampling fixes it at random."""
+        """None of a camera's: resampling would fix a constant like a face's size at random."""
         return slice(0, 0) if scan.modality == Modality.CAMERA else super()._biased_axes(scan)
 
     def _register(self, scan: Scan) -> SensorColumns:

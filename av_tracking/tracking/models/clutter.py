@@ -31,13 +31,13 @@ def person_odds(
     if scan.kind == Kind.DIRECTION and len(scan):
         assert isinstance(system, Polar)
         if bounds is not None:
-            odds[_of_outsiders(system, values, bounds)] = RULED_OUT
+            odds[_point_outside(system, values, bounds)] = RULED_OUT
         if scan.modality == Modality.AUDIO and len(scan) > 1:
             odds[_off_the_ceiling(system, values)] = RULED_OUT
     return odds
 
 
-def _of_outsiders(system: Polar, values: Array, bounds: Bounds) -> list[bool]:
+def _point_outside(system: Polar, values: Array, bounds: Bounds) -> list[bool]:
     """Which directions do not pass over the floor of the bounds."""
     local = unit_vectors(values[:, 0], values[:, 1])
     sides = [local.dot(axes[:2].T).tolist() for axes in system.sides]

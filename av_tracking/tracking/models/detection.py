@@ -16,7 +16,8 @@ MOST_DETECTION = 0.99  # no miss is proof of absence
 EDGE = 0.04  # rad, or m in range: how gradually a field of view ends
 LEAST_IN_VIEW = 0.01  # so that someone thought just outside can still be found
 GUESSED_HEIGHT = 0.2  # m of deviation; a sighted mouth has under 0.1, and one only heard over 0.3
-HEIGHT_SLACK = 1.5  # such deviations by which a mouth may be nearer to a camera's level
+# A guessed height may be nearer to a camera's level by this many of its deviations.
+HEIGHT_SLACK = 1.5
 BODY_RADIUS = 0.25  # m; a person hides what is this near their line of sight
 HEAD_TOP = 0.2  # m above the mouth
 WALKING = 0.3  # m/s towards or away from a radar, from which Doppler shows a person clearly
