@@ -40,8 +40,8 @@ class TranscriberSettings(Settings):
     )
     window: int = setting(
         10,
-        "The least audio that the model is given at first, padded with silence. "
-        "30, as it was trained, is the most accurate and the slowest.",
+        "Length to which an utterance is padded for the first attempt. "
+        "30 is the most accurate and the slowest.",
         unit="s",
         range=(5, 30),
     )
