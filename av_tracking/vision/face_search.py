@@ -1,4 +1,4 @@
-"""Where faces are looked for: now and then everywhere, and else where one was or may have come."""
+"""Looks for faces in the whole image now and then, and otherwise near known faces and motion."""
 
 import math
 from collections.abc import Iterable

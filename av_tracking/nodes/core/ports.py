@@ -223,7 +223,7 @@ class Output:
         self._note(stamp)
 
     def offer(self, encode: Callable[[], Any], stamp: float | None = None) -> None:
-        """The same for a topic that is not latched, but nothing is encoded for nobody."""
+        """Encode and publish, but only if the topic has a subscriber. Not for latched topics."""
         if self.subscribers:
             self.publisher.publish(encode())
         self._note(stamp)

@@ -108,7 +108,7 @@ class Humans:
 
     @property
     def followed(self) -> bool:
-        """Whether anyone subscribes to a voice's audio, or to the list and so may at any moment."""
+        """Whether anyone subscribes to a voice's audio, or to the list and so may want it next."""
         counts = (voice.output("audio").subscribers for voice in self._voices.values())
         return self._has_audio and (self._lists[0].subscribers > 0 or any(counts))
 
