@@ -18,7 +18,7 @@ from av_tracking.model.transforms import MissingTransformError, TransformBuffer
 from av_tracking.separation.dereverberation import Dereverberator
 from av_tracking.separation.gsc import Gsc
 from av_tracking.separation.mvdr import Mvdr
-from av_tracking.separation.separator import Past, Separator
+from av_tracking.separation.separator import Beam, Separator
 from av_tracking.separation.settings import BeamformerSettings
 from av_tracking.separation.steering import FRAME, FREQUENCIES, HOP, Target
 from av_tracking.separation.streams import OVERLAP, Streams
@@ -59,7 +59,7 @@ class Beamformer(Stage[BeamformerSettings, AudioBlock | TrackSet, Voice | Uttera
             maxlen=round(settings.look_back * RATE / BLOCK)
         )
         self._streams: Streams | None = None
-        self._turns = TurnCutter(self._separate_again)
+        self._turns = TurnCutter()
         self._choose_microphones()
 
     def process(self, item: AudioBlock | TrackSet) -> list[Voice | Utterance]:
@@ -110,35 +110,35 @@ class Beamformer(Stage[BeamformerSettings, AudioBlock | TrackSet, Voice | Uttera
             spectra = self._dereverberator.process(spectra)
         newborn = [talker for talker in talkers if talker.label not in streams]
         if newborn and self._past:
-            for talker, voice in zip(newborn, self._look_back(newborn), strict=True):
-                voices += streams.extend(talker.label, voice, block.time)
-        separated = self._advance(spectra, talkers)
-        for talker, voice in zip(talkers, separated, strict=True):
-            voices += streams.extend(talker.label, voice, block.end)
-        voices += streams.follow(talkers, separated, spectra[:, 0], block.end)
+            for beams in self._look_back(newborn):
+                voice = np.concatenate([beam.voice for beam in beams])
+                voices += streams.extend(beams[0].talker.label, voice, block.time)
+                self._turns.backdate(beams)
+        beams = self._advance(spectra, talkers)
+        for beam in beams:
+            voices += streams.extend(beam.talker.label, beam.voice, block.end)
+        voices += streams.follow(beams, spectra[:, 0], block.end)
         places = {track.label: track.position for track in tracks.tracks} if tracks else {}
-        return voices + self._turns.add(block.time, spectra, talkers, separated, places)
+        return voices + self._turns.add(block.time, spectra, beams, places)
 
-    def _separate_again(self, past: Past, label: int) -> Array:
-        return self._separator.separate_again(past, label, self.settings)
-
-    def _advance(self, spectra: Array, talkers: list[Target]) -> Array:
+    def _advance(self, spectra: Array, talkers: list[Target]) -> list[Beam]:
         self._past.append((copy(self._separator), spectra, talkers))
         return self._separator.separate(spectra, talkers, self.settings)
 
-    def _look_back(self, newborn: list[Target]) -> Array:
+    def _look_back(self, newborn: list[Target]) -> list[tuple[Beam, ...]]:
         """Rewind, and separate the recent past again as if the ``newborn`` had been known.
 
-        That yields their first words, and keeps those from being remembered as noise to cancel.
+        That yields each one's beams on their first words, and keeps those words from being
+        remembered as noise to cancel.
         """
         past = list(self._past)
         self._past.clear()
         self._separator = past[0][0]
-        voices = []
+        beams = []
         for _, spectra, talkers in past:
             others = [t for t in talkers if all(t.label != new.label for new in newborn)]
-            voices.append(self._advance(spectra, newborn + others)[: len(newborn)])
-        return np.concatenate(voices, axis=1)
+            beams.append(self._advance(spectra, newborn + others)[: len(newborn)])
+        return list(zip(*beams, strict=True))
 
     def _talkers(self, tracks: TrackSet | None, time: float) -> list[Target]:
         """The tracks as the array sees them at ``time``; without TF, from its last known pose."""

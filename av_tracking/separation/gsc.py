@@ -8,7 +8,7 @@ from av_tracking.audio.frontend import RATE
 from av_tracking.audio.response import ArrayResponse
 from av_tracking.model.geometry import Array
 from av_tracking.separation.algebra import TINY, identity, inner, outer, power, solve
-from av_tracking.separation.separator import Separator
+from av_tracking.separation.separator import Beam, Separator
 from av_tracking.separation.settings import BeamformerSettings
 from av_tracking.separation.steering import BINS, HOP, Target, steering_vectors
 
@@ -35,15 +35,16 @@ class Gsc(Separator):
 
     def separate(
         self, spectra: Array, talkers: Sequence[Target], settings: BeamformerSettings
-    ) -> Array:
+    ) -> list[Beam]:
         frames, channels, _ = spectra.shape
         if not talkers:
             self._cancellers = {}
-            return np.empty((0, frames, BINS), np.complex64)
+            return []
         steering = steering_vectors(self._response, talkers)
         scales = np.sqrt(power(spectra).mean(axis=1) + TINY)
         spectra = spectra / scales[:, None]
-        fixed = inner(_null_steering(steering)[:, None], spectra)
+        nulling = _null_steering(steering)
+        fixed = inner(nulling[:, None], spectra)
         blocked = _block(steering[:, None], spectra)
 
         memory = settings.memory * RATE / HOP  # frames
@@ -58,7 +59,8 @@ class Gsc(Separator):
         self._cancellers = {
             talker.label: (rls.weights[k], rls.inverse[k]) for k, talker in enumerate(talkers)
         }
-        return np.stack(voices, axis=1) * scales
+        weights = nulling - _block(steering, rls.weights)
+        return list(map(Beam, talkers, np.stack(voices, axis=1) * scales, weights))
 
     def _resume(self, talkers: Sequence[Target], memory: float) -> "_Rls":
         """Copies of the talkers' cancellers; a new one starts at zero, with its loading alone."""

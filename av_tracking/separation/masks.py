@@ -11,8 +11,8 @@ from av_tracking.separation.steering import SPEECH_BAND
 _SENSOR_NOISE = 0.002  # against the diffuse field; also covers what differs between microphones
 # Diffuse against direct power in a point that a talker dominates. With less, a talker in a corner
 # loses their own reflections to the background, and a recognizer half as many words again.
-_DIFFUSE = 1.0
-_SILENT_ODDS = 0.1  # prior of a track that is not marked as speaking; the mark comes late
+_DIFFUSE = 0.8
+_SILENT_ODDS = 0.12  # prior of a track that is not marked as speaking; the mark comes late
 _NEIGHBOURS = 15  # bins, 230 Hz, that tend to belong to one talker
 _ROUNDS = 2  # of expectation-maximization for the shares
 _LEAST_SHARE = 1e-3
@@ -34,13 +34,13 @@ class MaskEstimator:
         self._real = not coherence.imag.any()  # as it is for all but measured responses
         self._precision = precision.real.repeat(2, axis=-1) if self._real else precision.copy()
 
-    def estimate(self, spectra: Array, steering: Array, speaking: list[bool]) -> Array:
+    def estimate(self, spectra: Array, steering: Array, speaking: Array) -> Array:
         """Masks (talkers + 1, frames, bins) that sum to one; the last is the background's.
 
         ``spectra`` is (frames, channels, bins) and ``steering`` (talkers, channels, bins).
         """
         likelihoods = self._likelihoods(spectra, steering)
-        likelihoods[np.flatnonzero(np.logical_not(speaking))] *= _SILENT_ODDS
+        likelihoods[:-1][~speaking] *= _SILENT_ODDS
         masks = likelihoods / likelihoods.sum(axis=0)
         # Where the array cannot tell talkers apart, as at low frequencies, a point goes to whoever
         # holds the rest of its frame and the bins around it.

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from copy import copy
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -10,7 +10,22 @@ from av_tracking.model.geometry import Array
 from av_tracking.separation.settings import BeamformerSettings
 from av_tracking.separation.steering import Target
 
-Past = Sequence[tuple[Array, Sequence[Target]]]  # blocks: the spectra of each, and its talkers
+
+@dataclass(frozen=True, eq=False)
+class Beam:
+    """A talker's ``voice`` (frames, bins) in one block, and how it was made.
+
+    It is the output of the ``weights`` (channels, bins), times the post-filter's ``gains``.
+    """
+
+    talker: Target
+    voice: Array
+    weights: Array
+    gains: Array | float = 1.0
+
+    @property
+    def level(self) -> float:
+        return float(np.vdot(self.voice, self.voice).real)
 
 
 class Separator(ABC):
@@ -22,15 +37,5 @@ class Separator(ABC):
     @abstractmethod
     def separate(
         self, spectra: Array, talkers: Sequence[Target], settings: BeamformerSettings
-    ) -> Array:
-        """Adapt to (frames, channels, bins) and return the voices (talkers, frames, bins)."""
-
-    def separate_again(self, past: Past, label: int, settings: BeamformerSettings) -> Array:
-        """The voice (frames, bins) of a talker who is in all of the ``past``, with hindsight."""
-        taught = copy(self)
-        return np.concatenate(
-            [
-                taught.separate(spectra, talkers, settings)[[t.label for t in talkers].index(label)]
-                for spectra, talkers in past
-            ]
-        )
+    ) -> list[Beam]:
+        """Adapt to spectra (frames, channels, bins), and return each talker's beam."""

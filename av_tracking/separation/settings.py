@@ -1,4 +1,4 @@
-"""What users can set of the beamformer."""
+"""The beamformer's settings."""
 
 from dataclasses import dataclass
 

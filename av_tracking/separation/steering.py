@@ -14,7 +14,7 @@ from av_tracking.audio.response import ArrayResponse
 from av_tracking.model.geometry import Array
 
 FRAME = 1024  # samples; 64 ms holds a room's strongest reflections
-HOP = 256  # samples
+HOP = 512  # samples
 BINS = FRAME // 2 + 1
 FREQUENCIES = np.fft.rfftfreq(FRAME, 1 / RATE)
 SPEECH_BAND = slice(8, 224)  # bins, 125 to 3500 Hz

@@ -8,6 +8,7 @@ from av_tracking.audio.frontend import RATE
 from av_tracking.audio.stft import InverseStft
 from av_tracking.model.geometry import Array
 from av_tracking.model.tracks import ActiveVoice, Voice
+from av_tracking.separation.separator import Beam
 from av_tracking.separation.steering import BINS, FRAME, HOP, Target
 
 OVERLAP = FRAME - HOP  # samples by which overlap-add lags its input
@@ -55,28 +56,25 @@ class Streams:
             self._retired[label] = time + OVERLAP / RATE
         return pieces
 
-    def follow(
-        self, talkers: Sequence[Target], voices: Array, microphone: Array, end: float
-    ) -> list[Voice]:
-        """Continue the active stream with the loudest of the ``voices`` that are speaking.
+    def follow(self, beams: Sequence[Beam], microphone: Array, end: float) -> list[Voice]:
+        """Continue the active stream with the loudest of the ``beams`` that are speaking.
 
         A tracker hears speech only after its first sounds. To keep those, the stream carries the
         loudest silent track while nobody speaks, and the ``microphone`` while there is no track.
         """
         self._levels = {
-            talker.label: _LEVEL_KEPT * self._levels.get(talker.label, 0.0)
-            + float(np.vdot(voice, voice).real)
-            for talker, voice in zip(talkers, voices, strict=True)
+            beam.talker.label: _LEVEL_KEPT * self._levels.get(beam.talker.label, 0.0) + beam.level
+            for beam in beams
         }
         label, spectra = 0, microphone
-        if talkers:
-            talker, spectra = max(zip(talkers, voices, strict=True), key=self._claim)
-            self._chosen = talker.label
-            label = talker.label if talker.speaking else 0
+        if beams:
+            beam = max(beams, key=self._claim)
+            self._chosen, spectra = beam.talker.label, beam.voice
+            label = self._chosen if beam.talker.speaking else 0
         return self._pieces(ActiveVoice, label, self._active.process(spectra), end)
 
-    def _claim(self, candidate: tuple[Target, Array]) -> tuple[bool, float]:
-        talker = candidate[0]
+    def _claim(self, beam: Beam) -> tuple[bool, float]:
+        talker = beam.talker
         advantage = _TAKE_OVER if talker.label == self._chosen else 1.0
         return talker.speaking, advantage * self._levels[talker.label]
 

@@ -1,8 +1,9 @@
 """Cuts each track's speech into turns, and makes an utterance of each once it has ended."""
 
 from collections import deque
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from itertools import takewhile
 
 import numpy as np
 
@@ -10,72 +11,70 @@ from av_tracking.audio.frontend import RATE
 from av_tracking.audio.stft import InverseStft
 from av_tracking.model.geometry import Array
 from av_tracking.model.tracks import Utterance
-from av_tracking.separation.algebra import power
-from av_tracking.separation.separator import Past
-from av_tracking.separation.steering import FRAME, HOP, SPEECH_BAND, Target
+from av_tracking.separation.algebra import inner, power
+from av_tracking.separation.separator import Beam
+from av_tracking.separation.steering import FRAME, HOP, SPEECH_BAND
 from av_tracking.separation.streams import OVERLAP
 
 # In blocks of 128 ms.
-_LEAD = 3  # before a track is marked as speaking, which takes the tracker a scan or two
-_FIRST_LEAD = 7  # the same for a new track, which it must also confirm
-_PAUSE = 2  # unmarked ones that end a turn; more would publish it over 0.7 s after its last word
-_SHORTEST = 3  # marked ones; a single false measurement makes two
+_LEAD = 3  # kept before a track is marked as speaking, since the mark is a scan or two late
+_FIRST_LEAD = 7  # the same for a new track, which the tracker must first confirm
+_PAUSE = 2  # silence that ends a turn; more would publish it over 0.7 s after its last word
+_SHORTEST = 3  # speech that makes a turn; a single false measurement marks two blocks
 _LONGEST = 110  # 14 s, at which a turn is cut
 _CUT_WITHIN = 40  # the last 5 s, at their quietest block
 
 _AUDIBLE = 0.01  # of the power of a turn's loud frames, from which a frame is speech
 _MARGIN = 0.2  # s of audio kept on either side of the speech
+_HINDSIGHT = 16  # blocks ahead whose weights serve a block; the other talkers are still remembered
+_SAME_DIRECTION = 0.1  # radians that the talker may have moved by then
 
 
 @dataclass(frozen=True, eq=False)
 class _Heard:
-    """A block that begins at ``time``: its ``spectra``, and its ``talkers`` by label."""
+    """A block that begins at ``time``: its ``spectra``, and its ``beams`` by label."""
 
     time: float
     spectra: Array
-    talkers: Mapping[int, Target]
+    beams: dict[int, Beam]
 
 
 @dataclass(eq=False)
 class _OpenTurn:
-    """Its ``blocks``, the last of which have the ``levels`` and ``places`` of the talker."""
+    """Its ``blocks``, the last of which have the talker's ``places``."""
 
     blocks: list[_Heard]
-    levels: list[float] = field(default_factory=list)
     places: list[Array] = field(default_factory=list)
     marked: int = 0
     unmarked: int = 0
 
 
 class TurnCutter:
-    """``separate_again`` gives a talker's voice (frames, bins) in past blocks, by their label."""
+    """Keeps the blocks of each open turn, to filter them again with what the turn later taught."""
 
-    def __init__(self, separate_again: Callable[[Past, int], Array]) -> None:
-        self._separate_again = separate_again
+    def __init__(self) -> None:
         self._recent: deque[_Heard] = deque(maxlen=_FIRST_LEAD)
         self._open: dict[int, _OpenTurn] = {}
         self._said_until: dict[int, float] = {}  # the time of each label's last block with speech
 
+    def backdate(self, beams: Sequence[Beam]) -> None:
+        """Take a new track's beams on the latest blocks."""
+        for block, beam in zip(reversed(self._recent), reversed(beams), strict=False):
+            block.beams[beam.talker.label] = beam
+
     def add(
-        self,
-        time: float,
-        spectra: Array,
-        talkers: Sequence[Target],
-        voices: Array,
-        places: Mapping[int, Array],
+        self, time: float, spectra: Array, beams: Sequence[Beam], places: Mapping[int, Array]
     ) -> list[Utterance]:
-        """Take a block with its talkers' ``voices``, and their ``places`` in the rig's frame."""
-        block = _Heard(time, spectra, {talker.label: talker for talker in talkers})
-        done = [
-            each for label in sorted(self._open.keys() - block.talkers) for each in self._end(label)
-        ]
-        for talker, voice in zip(talkers, voices, strict=True):
-            label = talker.label
+        """Take a block with its talkers' ``beams``, and their ``places`` in the rig's frame."""
+        block = _Heard(time, spectra, {beam.talker.label: beam for beam in beams})
+        gone = sorted(self._open.keys() - block.beams)
+        done = [utterance for label in gone for utterance in self._end(label)]
+        for label, beam in block.beams.items():
+            talker = beam.talker
             if talker.speaking and label not in self._open:
                 self._open[label] = _OpenTurn(self._lead_in(label))
             if turn := self._open.get(label):
                 turn.blocks.append(block)
-                turn.levels.append(float(np.vdot(voice, voice).real))
                 turn.places.append(places[label])
                 turn.marked += talker.speaking
                 turn.unmarked = 0 if talker.speaking else turn.unmarked + 1
@@ -94,16 +93,17 @@ class TurnCutter:
         return [each for label in sorted(self._open) for each in self._end(label)]
 
     def _lead_in(self, label: int) -> list[_Heard]:
-        known = all(label in block.talkers for block in self._recent)
-        blocks = list(self._recent)[-_LEAD if known else 0 :]
-        return [block for block in blocks if block.time > self._said_until.get(label, -np.inf)]
+        """A new track's look-back is marked as speaking throughout, and is taken whole."""
+        since = self._said_until.get(label, -np.inf)
+        blocks = [block for block in self._recent if label in block.beams and block.time > since]
+        unmarked = takewhile(lambda block: not block.beams[label].talker.speaking, blocks)
+        return blocks[max(len(list(unmarked)) - _LEAD, 0) :]
 
     def _cut(self, label: int) -> list[Utterance]:
         turn = self._open[label]
-        rest = _CUT_WITHIN - int(np.argmin(turn.levels[-_CUT_WITHIN:]))
-        self._open[label] = _OpenTurn(
-            turn.blocks[-rest:], turn.levels[-rest:], turn.places[-rest:], rest, turn.unmarked
-        )
+        levels = [block.beams[label].level for block in turn.blocks[-_CUT_WITHIN:]]
+        rest = _CUT_WITHIN - int(np.argmin(levels))
+        self._open[label] = _OpenTurn(turn.blocks[-rest:], turn.places[-rest:], rest, turn.unmarked)
         return self._utterance(label, turn.blocks[:-rest], turn.places[:-rest], 0)
 
     def _end(self, label: int) -> list[Utterance]:
@@ -117,9 +117,7 @@ class TurnCutter:
         self, label: int, blocks: list[_Heard], places: list[Array], unmarked: int
     ) -> list[Utterance]:
         """The last ``unmarked`` blocks hold no speech of theirs, but perhaps the next talker's."""
-        first = next(block.talkers[label] for block in blocks if label in block.talkers)
-        past = [(b.spectra, [*({label: first} | dict(b.talkers)).values()]) for b in blocks]
-        voice = self._separate_again(past, label)
+        voice = _with_hindsight(blocks, label)
         marked = len(voice) - unmarked * len(blocks[0].spectra)
         levels = power(voice[:marked, SPEECH_BAND]).sum(axis=1)
         speech = np.flatnonzero(levels > _AUDIBLE * np.percentile(levels, 90))
@@ -136,3 +134,15 @@ class TurnCutter:
         return [
             Utterance(label, float(time), RATE, samples[kept], place, float(begins), float(ends))
         ]
+
+
+def _with_hindsight(blocks: list[_Heard], label: int) -> Array:
+    """A talker's voice (frames, bins), each block by the latest weights that still fit it."""
+    beams = [block.beams[label] for block in blocks]
+    directions = np.array([beam.talker.direction for beam in beams])
+    voice = []
+    for k, (block, beam) in enumerate(zip(blocks, beams, strict=True)):
+        turned = np.linalg.norm(directions[k : k + _HINDSIGHT] - directions[k], axis=1)
+        later = beams[k + np.flatnonzero(turned < _SAME_DIRECTION)[-1]]
+        voice.append(inner(later.weights, block.spectra) * beam.gains)
+    return np.concatenate(voice)

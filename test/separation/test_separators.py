@@ -44,7 +44,7 @@ def test_gsc_passes_its_talker_and_cancels_the_other(known):
     for seed in range(12):
         wanted, other = noise(seed, 2, 8, BINS)
         spectra = arriving(TALKERS[0], wanted) + arriving(TALKERS[1], other)
-        voice = gsc.separate(spectra, TALKERS[:known], BeamformerSettings())[0]
+        voice = gsc.separate(spectra, TALKERS[:known], BeamformerSettings())[0].voice
     assert np.mean(abs(voice - wanted)[:, 64:192] ** 2) < 0.05 * np.mean(abs(other) ** 2)
 
 
@@ -55,10 +55,9 @@ def test_long_silence_leaves_no_trace(kind):
     wanted = noise(0, 8, BINS)
     separator.separate(noise(1, 8, 3, BINS), TALKERS[:1], SETTINGS)
     for _ in range(320):
-        assert not separator.separate(
-            np.zeros((8, 3, BINS), np.complex64), TALKERS[:1], SETTINGS
-        ).any()
-    voice = separator.separate(arriving(TALKERS[0], wanted), TALKERS[:1], SETTINGS)[0]
+        (beam,) = separator.separate(np.zeros((8, 3, BINS), np.complex64), TALKERS[:1], SETTINGS)
+        assert not beam.voice.any()
+    voice = separator.separate(arriving(TALKERS[0], wanted), TALKERS[:1], SETTINGS)[0].voice
     np.testing.assert_allclose(voice[:, 64:192], wanted[:, 64:192], atol=0.1)
 
 
@@ -69,4 +68,5 @@ def test_a_shallow_copy_is_a_snapshot(kind):
     snapshot, spectra = copy(separator), noise(1, 8, 3, BINS)
     first = separator.separate(spectra, TALKERS, SETTINGS)
     separator.separate(noise(2, 8, 3, BINS), TALKERS, SETTINGS)
-    np.testing.assert_array_equal(snapshot.separate(spectra, TALKERS, SETTINGS), first)
+    for again, beam in zip(snapshot.separate(spectra, TALKERS, SETTINGS), first, strict=True):
+        np.testing.assert_array_equal(again.voice, beam.voice)
