@@ -184,7 +184,10 @@ class Device:
 
 
 def _holder(name: str) -> str:
-    """Who records from a card of this name, which PortAudio then leaves out; empty if nobody."""
+    """The process that records from a card of this name, or an empty string.
+
+    PortAudio does not list a card that is in use.
+    """
     with suppress(OSError):
         listed = re.findall(r"^ *(\d+) (\[.*\n.*)", (CARDS / "cards").read_text(), re.MULTILINE)
         for number, description in listed:

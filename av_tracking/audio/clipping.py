@@ -8,7 +8,7 @@ from av_tracking.model.rig import MicrophoneArray
 
 _LEAST_PEAK = 0.05  # of full scale; in a fainter signal, rounding too repeats the peak
 _WINDOW = 10.0  # seconds over which flat samples are counted
-_FLAT = 0.002  # seconds of them that are worth a warning: the share that `doctor` names
+_FLAT = 0.002  # seconds of flat samples that earn a warning; `doctor` uses the same share
 
 
 class ClippingMonitor:

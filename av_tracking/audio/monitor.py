@@ -25,7 +25,7 @@ class MicrophoneMonitor:
     def __init__(self, array: MicrophoneArray, health: Health) -> None:
         self._array, self._health = array, health
         self._levels = np.zeros(len(array.microphones))
-        self._silent = self._copied = 0.0  # seconds for which it has been so
+        self._silent = self._copied = 0.0  # seconds of silence, and of copied channels
         self.alive: Array = np.ones(len(array.microphones), bool)
 
     def update(self, spectra: Array, seconds: float) -> bool:

@@ -55,14 +55,14 @@ class Neighbours:
         if neighbours:
             weights = self._predicted(seconds) * self._likelihoods(model) + 1e-300
             self._weights = weights / weights.sum()
-        talking = self._talking()
+        talking = self._talking() if neighbours else {}
         for person in people:
             # Squared, so that a doubt between two makes a known talker of neither.
             sure = talking.get(person, person.speaking(self._time)) ** 2
             person.talked = person.talked * math.exp(-seconds / TALK_MEMORY) + seconds * sure
 
     def speaking(self, person: TrackRecord, time: float) -> bool:
-        """This model's word where the person's place is known by sight, and else the filter's."""
+        """Whether someone speaks: by this model if they are seen, and otherwise by the filter."""
         if person.embodied and person in self._people and time - self._time < SPEAKING:
             return self._talking()[person] > 0.5
         return person.speaking(time)
@@ -90,7 +90,7 @@ class Neighbours:
         return self._weights @ (switches / switches.sum(axis=1, keepdims=True))
 
     def _likelihoods(self, model: MeasurementModel) -> Array:
-        """Of the scan, for each set. Talkers within a beam share one talker's measurements."""
+        """The scan's likelihood for each set. Talkers in one beam share their measurements."""
         sets, states = self._sets, np.array([person.state for person in self._people])
         masks = np.exp(-0.5 * (_separations(model, self._people) / BEAM) ** 2)
         crowding = np.maximum(sets @ masks, 1)
@@ -123,9 +123,9 @@ class Neighbours:
 
 def _neighbours(model: MeasurementModel, people: Sequence[TrackRecord]) -> list[TrackRecord]:
     """Those in nearly one direction with another, of whom either is seen, up to a limit."""
-    embodied = np.array([person.embodied for person in people])
-    if not embodied.any():
+    if not any(person.embodied for person in people):
         return []
+    embodied = np.array([person.embodied for person in people])
     pairs = (_separations(model, people) < NEIGHBOURING) & (embodied[:, None] | embodied)
     np.fill_diagonal(pairs, False)
     found = sorted(np.flatnonzero(pairs.any(axis=1)).tolist(), key=lambda k: -people[k].heard)

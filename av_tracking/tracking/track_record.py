@@ -25,6 +25,7 @@ STEP_ASIDE = 0.2  # m; the deviation between where a track was lost and where it
 LEANING = 0.13  # m; the deviation of a mouth about its seat
 SAME_PLACE = 3.0  # deviations
 YOUNG = 1.0  # s of proof under which a new voice may still take an earlier one's label
+LINGERING = 0.4  # s for which an array may go on reporting the place that a talker has left
 ESTABLISHED = 6  # sightings after which it is no longer in doubt whose a track is
 BODY_WIDTH = 0.4  # m
 
@@ -103,7 +104,8 @@ class TrackRecord:
         if old.sightings < ESTABLISHED:
             if self.sightings:
                 return not self.label and old.sighted < self.sighted
-            return last <= self.born and self.proof < YOUNG
+            overlap = min(max(self.heard - PROOF - self.born, 0), LINGERING)
+            return last <= self.born + overlap and self.proof < YOUNG
         if self.sightings:
             return old.sighted < self.first_sighted
         return last <= self.born

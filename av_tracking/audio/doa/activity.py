@@ -1,137 +1,125 @@
-"""Whether one source is a talker, and whether it talks now, judged on its own beam."""
+"""Whether one source is real, and whether it talks now."""
 
 import math
-from copy import copy
-from enum import Enum, auto
+from dataclasses import dataclass
 
 import numpy as np
-from scipy.ndimage import uniform_filter1d
 
-from av_tracking.audio.activity import SpeechDetector
-from av_tracking.audio.doa.votes import BAND, FRAME, FREQUENCIES, HOP, PERIOD
-from av_tracking.audio.stft import InverseStft
+from av_tracking.audio.doa.evidence import Company, SpeechEvidence
+from av_tracking.audio.doa.votes import PERIOD
 from av_tracking.model.geometry import Array
 
-# In votes of the source's own, of which a clear talker has tens in a scan.
+# Thresholds on a source's own votes (see Attribution). A clear talker has tens in a scan.
 _AUDIBLE = 0.3
-_TELLING = 1.5  # from which a scan's score for speech counts in full
-_RESUMING = 1.2  # recent ones that begin a turn; with fewer it is another talker who leaks in
-_PROOF = 2.2  # within about 1.5 s; 99 % of reflections and aliases stay below it
-_RECENT, _LASTING = 0.75, 0.92  # of the two memories of them that is left after a scan
+_RESUMING = 1.2  # recent votes that start a turn; fewer are another talker's leakage
+_TALKATIVE = 4.0  # lasting ones from which a pause is bridged; a reflection's blip has fewer
+_PEAK = 0.6  # that a peak is worth in the test for speech, among other voices
+_CLEAR = 1.0  # from which a scan shows what is usual for the source
+_PROOF = 2.2  # votes in about 1.5 s that prove a source; 99 % of reflections and aliases get fewer
+_RECENT, _LASTING = 0.75, 0.92  # shares of the short and the long sum that a scan leaves
+_USUAL_KEPT = 0.99
 
+# Bounds on the odds of a measurement: one from a pause may keep a track speaking, but start none.
+_PEAKED_ODDS, _AUDIBLE_ODDS, _PAUSING_ODDS = (20.0, 1000.0), (1.0, 1000.0), (1.0, 2.0)
+
+_LONGEST_GAP = 0.6  # s without a sound of its own or a peak, past which it only echoes another
 _TURN_OVER = 1.5  # s
-_ATTENTION = 0.3  # s after it was last heard for which Silero still listens
-# The rms to which the beam's loudest recent scan is scaled. So low, Silero rejects tunes and dogs,
-# but also a voice that others mask, so such a voice is played to it louder.
-_LEVEL, _MASKED_LEVEL = 0.15, 0.6
-_LEVEL_KEPT = 0.9
-_TILT = FREQUENCIES / (FREQUENCIES + 500)  # low notes leak into every beam of a small array
+_ATTENTION = 0.2  # s after it was last heard for which it is still tested for speech
 
-# Evidence is the log of the odds of speech. Its steps are the log likelihood ratios of Silero's
-# mean score, between talkers and music, dogs or motors, lessened as scans are not independent.
-_SCORES, _EVIDENCE = (0.0, 0.1, 0.3, 0.6, 0.95), (-2.0, -0.8, 0.0, 1.0, 2.0)
-_SPEECH, _NOISE = 2.2, -3.0
-_BETWEEN_TURNS = 3.0  # the most that is kept, since the next sound from there may be no speech
-_LIMITS = (-6.0, 10.0)
-_DOUBT = 0.35  # for each scan while noises are about, since a talker leaks into their beams
-_MASKED_WEIGHT = 0.3  # of a low score, where other voices or a word's mere start may cause it
-_FORGIVEN = 0.03  # of a noise's evidence, in each scan in which it is not heard
-
-# Notes hold their pitch and speech does not. In rooms, the harmonics of successive scans correlate
-# by about 0.75 for tunes and 0.4 for talkers.
-_TONAL, _TONAL_COST = 0.55, 6.0  # the correlation from which each unit costs so much evidence
-_HARMONICS, _RIPPLE = 128, 9  # bins: those up to 4 kHz, and the width of one harmonic's surround
-
-# The log odds that a talker is talking are linear in 1, the log of their own votes, whether the
-# histogram peaks there, the log of their power against its usual one, and Silero's score. The
-# weights minimize the diarization error in 36 simulated scenes, quiet and noisy.
-_TALKING = np.array([1.4, 1.0, 1.8, 0.8, 3.0])
-_USUAL_STEP = 0.05  # by which the usual power follows each audible scan
+# The log odds that a talker is in a turn, short pauses included, are linear in the logarithms of
+# six cues, each averaged over three memories. The cues, from 0 to 1, are in the columns: own votes;
+# own votes, all votes and power against their usual values; whether the histogram peaks there; and
+# the others' own votes. A logistic regression on 75 simulated scenes, quiet and noisy, gave the
+# weights. Silero's score added nothing to it.
+_MEMORIES = np.array([[0.0], [0.6], [0.88]])  # what is left of a cue after a scan
+_HALVES = np.array([0.2, 2.0, 0.1])  # of the usual values, at which those three cues are 1/2
+_LEAST_USUAL = np.array([0.5, 0.5, 1e-20])
+_FLOORS = np.array([0.03, 0.03, 0.03, 0.03, 0.5, 0.5])
+_BIAS = 10.18
+_WEIGHTS = np.array(
+    [
+        [0.11, 0.19, 2.03, 0.42, -0.89, -0.07],
+        [2.47, -1.02, -0.73, 0.74, 5.32, -2.60],
+        [1.20, -1.53, 0.64, 1.29, -4.71, 3.10],
+    ]
+)
 
 
-class Company(Enum):
-    """What else an array hears beside a source."""
+@dataclass(frozen=True, eq=False)
+class Share:
+    """What one source has of a scan: see ``Attribution``. ``voice`` is (frames, bins)."""
 
-    NOTHING = auto()
-    VOICES = auto()  # or sources that may be
-    NOISES = auto()
+    voice: Array
+    votes: float
+    own: float
+    proof: float
+    others: float  # the own votes of all other sources
+    peaked: bool
+    company: Company
 
 
 class Activity:
-    """``recent`` sums its own votes of about 0.4 s, and ``silence`` is in seconds."""
+    """``recent`` sums its own votes of about 0.4 s, and ``lasting`` of 1.5 s; ``silence`` is in s.
+
+    It is ``proven`` once it has had more sound of its own than a reflection gets. ``confidence``
+    is that its latest measurement is no false one.
+    """
 
     def __init__(self) -> None:
-        self.recent = self.silence = self.odds = 0.0
+        self.recent = self.lasting = self.silence = self.confidence = self.turn = 0.0
         self.proven = self.is_talking = False
-        self._pause = math.inf  # seconds since it was last talking
-        self._lasting = self._evidence = self._level = self._usual = 0.0
-        self._ripple: Array | None = None
-        self._likeness = np.zeros(2)  # a weighted sum of correlations, and its weight
-        self._detector, self._synthesis = SpeechDetector(), InverseStft(FRAME, HOP)
+        self._pause = self._unheard = math.inf  # seconds since it last talked, and was audible
+        self._proof = self._clear_scans = 0.0
+        self._usual, self._cues = np.zeros(3), np.zeros(_WEIGHTS.shape)
+        self._speech = SpeechEvidence()
 
     @property
     def is_noise(self) -> bool:
-        return self._evidence < _NOISE
+        return self._speech.is_noise
 
     @property
     def has_talked(self) -> bool:
         """Whether it is a talker whose turn may still be going on."""
-        return self._evidence > _SPEECH and self._pause < _TURN_OVER
+        return self._speech.is_speech and self._pause < _TURN_OVER
 
-    def succeed(self, talker: "Activity") -> None:
+    def inherit(self, talker: "Activity") -> None:
         """Take this for a talker who has moved: it must still prove itself, but not its speech."""
-        self._evidence, self._level = min(talker._evidence, 2 * _SPEECH), talker._level
-        self._detector, self._usual = copy(talker._detector), talker._usual
+        self._speech.inherit(talker._speech)
 
-    def update(
-        self, voice: Array, own: float, proof: float, peaked: bool, company: Company
-    ) -> None:
-        """Take a scan of its ``voice`` (frames, bins), and whether the finder ``peaked`` there."""
-        self.recent = _RECENT * self.recent + own
-        self._lasting = _LASTING * self._lasting + max(proof, 0)
-        self.proven |= self._lasting > _PROOF
-        self.silence = 0.0 if own > _AUDIBLE or peaked else self.silence + PERIOD
+    def update(self, share: Share) -> None:
+        self.recent = _RECENT * self.recent + share.own
+        self.lasting = _LASTING * self.lasting + share.own
+        self._proof = _LASTING * self._proof + max(share.proof, 0)
+        self.proven |= self._proof > _PROOF
+        audible = share.own > _AUDIBLE
+        self.silence = 0.0 if audible or share.peaked else self.silence + PERIOD
+        # Where others mask a new talker, a peak may be all that there is to go by.
+        undecided = not (self._speech.is_speech or self.is_noise)
+        attended = audible or (share.peaked and undecided)
+        self._unheard = 0.0 if attended else self._unheard + PERIOD
         if self._pause > _TURN_OVER:
-            self._evidence = min(self._evidence, _BETWEEN_TURNS)
-        if self._evidence < 0 and own < _TELLING:
-            self._evidence *= 1 - _FORGIVEN
-        self.odds = 0.0 if self.silence > _ATTENTION else self._listen(voice, own, peaked, company)
-        speaks = self.proven and self._evidence > _SPEECH and self.odds > 1
-        self.is_talking = speaks and (self._pause < _TURN_OVER or self.recent > _RESUMING)
+            self._speech.end_turn()
+        voice = share.voice if self._unheard < _ATTENTION else None
+        heard = share.own + _PEAK * (share.peaked and share.company is Company.VOICES)
+        self._speech.update(voice, heard, share.others, share.company)
+        self.odds = odds = self._odds(share)
+        least, most = _PEAKED_ODDS if share.peaked else _AUDIBLE_ODDS if audible else _PAUSING_ODDS
+        self.confidence = 1 - 1 / (1 + min(max(odds, least), most))
+        in_turn = self._pause < _TURN_OVER or self.recent > _RESUMING
+        bridged = self.silence < _LONGEST_GAP and self.lasting > _TALKATIVE
+        sounding = in_turn and odds > 1 and (bridged or not self.silence)
+        self.is_talking = sounding and self.proven and self._speech.is_speech
+        self.turn = self.turn + PERIOD if self._pause < _LONGEST_GAP else 0.0
         self._pause = 0.0 if self.is_talking else self._pause + PERIOD
 
-    def _listen(self, voice: Array, own: float, peaked: bool, company: Company) -> float:
-        """Gather evidence of speech; return the odds that a talker here is talking."""
-        masked = company is Company.VOICES
-        warming_up = not self.odds
-        score = self._score(voice, _MASKED_LEVEL if masked else _LEVEL)
-        weight = min(own / _TELLING + _AUDIBLE * peaked, 1)
-        step = float(np.interp(score, _SCORES, _EVIDENCE)) - _DOUBT * (company is Company.NOISES)
-        step -= _TONAL_COST * max(self._steadiness(voice, weight) - _TONAL, 0)
-        weight *= _MASKED_WEIGHT if (masked or warming_up) and step < 0 else 1
-        self._evidence = min(max(self._evidence + weight * step, _LIMITS[0]), _LIMITS[1])
-
-        power = float(np.vdot(voice, voice).real) + 1e-20
-        if own > _AUDIBLE:
-            self._usual += (_USUAL_STEP if self._usual else 1) * (power - self._usual)
-        loudness = math.log(power / max(self._usual, power))
-        return math.exp(_TALKING @ (1, math.log(own + 0.1), peaked, loudness, score))
-
-    def _steadiness(self, voice: Array, weight: float) -> float:
-        """How alike its harmonics have lately been from one scan to the next, from 0 to 1."""
-        spectrum = np.log(np.abs(voice[:, :_HARMONICS]).mean(axis=0) + 1e-12)
-        ripple = spectrum - uniform_filter1d(spectrum, _RIPPLE)
-        ripple /= np.linalg.norm(ripple) + 1e-9
-        if self._ripple is not None:
-            self._likeness = _LASTING * self._likeness + weight * np.array(
-                [ripple @ self._ripple, 1]
-            )
-        self._ripple = ripple
-        return float(self._likeness[0] / (self._likeness[1] + 1e-9))
-
-    def _score(self, voice: Array, level: float) -> float:
-        frames = np.zeros((len(voice), FRAME // 2 + 1), np.complex64)
-        frames[:, BAND] = voice * _TILT
-        samples = self._synthesis.process(frames)
-        self._level = max(float(samples.std()), _LEVEL_KEPT * self._level, 1e-12)
-        return float(self._detector.process(samples * (level / self._level)).mean())
+    def _odds(self, share: Share) -> float:
+        now = np.array([share.own, share.votes, np.vdot(share.voice, share.voice).real + 1e-22])
+        clear = share.own > _CLEAR
+        self._clear_scans = _USUAL_KEPT * self._clear_scans + clear
+        if clear:
+            self._usual += (now - self._usual) / self._clear_scans
+        relative = now / (now + _HALVES * (self._usual + _LEAST_USUAL))
+        own, others = share.own / (share.own + 1), share.others / (share.others + 3)
+        cues = np.array([own, *relative, share.peaked, others])
+        self._cues = cues + _MEMORIES * (self._cues - cues)
+        return math.exp(_BIAS + np.vdot(_WEIGHTS, np.log(self._cues + _FLOORS)))

@@ -103,7 +103,7 @@ class Aperture:
 
 
 def squared_norms(vectors: Array) -> Array:
-    """Along the last axis, over which einsum is far quicker than a sum when it is short."""
+    """Squared norms along the last axis. For a short axis, einsum is far quicker than a sum."""
     return np.einsum("...i,...i->...", vectors, vectors)
 
 

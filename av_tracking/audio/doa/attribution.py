@@ -1,4 +1,4 @@
-"""Which of some known sources each bin's sound comes from, and what each has of its own."""
+"""Shares a scan's bins among the known sources, and finds the votes that are each one's own."""
 
 from dataclasses import dataclass
 
@@ -15,9 +15,11 @@ _ROUNDS = 3  # of expectation-maximization for the sources' shares in each frame
 _LEAST_SHARE = 0.2
 _PAST = 0.05  # votes in a frame that a unit of a source's prior is worth
 _BANDS = np.searchsorted(FREQUENCIES, [200, 1000, 2000, 3200, 5000])  # where each starts, in Hz
-_STRAYED = 0.1  # of a talker's own votes: the most that a reflection gets
+_STRAYED = 0.1  # the greatest share of a talker's own votes that their reflection gets
 _MARGIN = 2.5  # deviations of chance that a pair's correlation must exceed
-_PAIR_PROOF = 0.13  # of its votes that prove anything: it hears a reflection as sharply as a talker
+# The share of its votes that counts as proof with two microphones, which hear a reflection as
+# sharply as a talker.
+_PAIR_PROOF = 0.13
 _UNCLAIMED = 0.1  # weight of the background's votes against a source
 _CHANCE = 0.3  # votes that any direction gets in a band
 
@@ -43,7 +45,7 @@ class Attribution:
 
     ``own`` votes are those by which it outdoes all others together, in some band at some instant.
     A reflection or an alias has the same syllables as its talker, and so next to none of its own.
-    A second talker has, however quiet: in the first one's gaps. ``proof`` are those own votes
+    Even a quiet second talker has some, in the first one's pauses. ``proof`` are those own votes
     that not even a strong and late reflection would get.
     """
 
@@ -92,13 +94,18 @@ def _cells(values: Array, bands: Array) -> Array:
 
 
 def _coherent_votes(explained: Array, salience: Array) -> Array:
-    """Of two microphones, whose bins fit any source half the time: the correlation over chance."""
+    """Votes for a pair of microphones: by how much each source's correlation exceeds chance.
+
+    Plain votes would not do, because half of a pair's bins fit any source.
+    """
     chance = np.sqrt(_cells(salience**2, _BANDS[:1]) / 2)
     return np.maximum(_cells((2 * explained - 1) * salience, _BANDS[:1]) - _MARGIN * chance, 0)
 
 
 def _own(cells: Array, unclaimed: Array | float) -> Array:
-    """Votes (k, instants, bands) are compared by their roots, whose noise is even.
+    """Each source's own votes (k,), from its votes in ``cells`` (k, instants, bands).
+
+    Square roots are compared, since their noise does not depend on the count.
 
     What others had just before counts against a source too: the direct sound comes first.
     """

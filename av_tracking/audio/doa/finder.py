@@ -17,7 +17,7 @@ _NOISY = 2.0  # dB of gain from whitening; a room's own hum gives about 1, and a
 
 
 class Finder(ABC):
-    """Proposes sources as points of some ``dimensions``.
+    """Proposes sources as points, whose ``dimensions`` depend on the array.
 
     ``fragility`` (bins,) is the signal-to-noise ratio at which a bin is worth half.
     """
@@ -27,8 +27,8 @@ class Finder(ABC):
     fragility: Array
 
     @abstractmethod
-    def find(self, sound: Sound, noises: list[Array], strict: bool) -> Peaks:
-        """A scan's peaks. Be ``strict`` where no test for speech will catch those of chance."""
+    def find(self, sound: Sound, noises: list[list[float]], strict: bool) -> Peaks:
+        """A scan's peaks. ``strict`` rejects chance peaks, for when no speech test follows."""
 
     @abstractmethod
     def near(self, points: Array) -> Peaks:
@@ -72,7 +72,7 @@ class VoteFinder(Finder):
         self._matched = voter if isinstance(voter, MatchedFieldVoter) else None
         self._peaks = PeakFinder(voter, up)
 
-    def find(self, sound: Sound, noises: list[Array], strict: bool) -> Peaks:
+    def find(self, sound: Sound, noises: list[list[float]], strict: bool) -> Peaks:
         voter = self._voter
         if self._noise.gain > _NOISY and not strict:
             self._matched = voter = self._matched or MatchedFieldVoter(

@@ -34,8 +34,9 @@ from av_tracking.model.rig import MicrophoneArray, Rig
 from av_tracking.model.scans import Modality, NoiseScan, Scan
 from av_tracking.model.transforms import Mount
 
-_DETECTION_PROBABILITY = 0.85  # in one scan, of someone in the middle of an utterance
-_MASKED_PROBABILITY = 0.7  # the same while someone else is heard
+# In one scan, of someone in a turn. Sources that are tested for speech are reported through their
+# short pauses, so the tracker may take a miss for the turn's end. Bare peaks are not.
+_DETECTION_PROBABILITY, _BARE_PROBABILITY = 0.97, 0.8
 _CLUTTER_RATE = 0.03
 _NOISE_SCANS = 4  # of which one tells where the noises are
 _NARROWEST, _WIDEST = 0.005, 3.0  # m between the farthest microphones of one array
@@ -108,7 +109,7 @@ class DirectionLocalizer(Localizer):
                 Modality.AUDIO,
                 finder.aperture.kind,
                 *finder.measurements(peaks),
-                _MASKED_PROBABILITY if len(peaks.points) else _DETECTION_PROBABILITY,
+                _DETECTION_PROBABILITY if self.settings.speech_only else _BARE_PROBABILITY,
                 _CLUTTER_RATE,
                 confidences=peaks.confidences,
                 axis=finder.aperture.axis,

@@ -52,7 +52,7 @@ class MatchedFieldVoter(Voter):
         likelihoods *= likelihoods
         if self._response.channels > 2:
             likelihoods *= likelihoods
-        evidence = likelihoods.sum(axis=1) + len(self._points) / (1 - _DIRECT)  # or it is diffuse
+        evidence = likelihoods.sum(axis=1) + len(self._points) / (1 - _DIRECT)  # or diffuse sound
         return self._points, (salience[bins, frames] / evidence) @ likelihoods
 
     def responses(self, points: Array) -> Array:

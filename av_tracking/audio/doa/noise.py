@@ -12,7 +12,7 @@ from av_tracking.model.geometry import Array
 _FLOOR_SCANS = 6  # 0.77 s: speech dips at nearly every frequency within that time
 _STEADY = 3.0  # times the least level of those scans, under which a bin holds no speech
 _MEMORY = 8.0  # s; long enough that a motor that rests is still known when it starts again
-_REVERBERATION = 0.1  # of the power that is no noise; a null deeper than this gains nothing
+_REVERBERATION = 0.1  # reverberation's share of the talkers' power; deeper nulls gain nothing
 _DEEPEST = 0.003  # of the noise's own power: what is left of it in a null
 _SENSOR_NOISE = 0.3  # against the diffuse field; it keeps unmatched microphones from mattering
 _TURNS = 8  # scans over which the bins take turns to renew their precision

@@ -14,28 +14,30 @@ from av_tracking.audio.doa.votes import PERIOD, Voter
 from av_tracking.model.geometry import Array
 
 _SHORT, _LONG = (math.exp(-PERIOD / seconds) for seconds in (0.3, 1.5))  # memory left after a scan
-_LASTING = 0.3  # weight of the long memory in where peaks are looked for
-_SAME_AZIMUTH = math.radians(
-    15
-)  # the weaker of two such peaks is a floor's or ceiling's reflection
+# Weights in where peaks are looked for, against the short memory. With less of this scan, the peak
+# of someone who moves fast trails them.
+_NOW, _LASTING = 2.5, 0.3
+_SAME_AZIMUTH = math.radians(15)  # the weaker of two such peaks is a floor's or ceiling's image
 _CHANCE = 3.0  # standard deviations that a strict search asks for
 
 # In spreads of the votes.
 _APART = 2.5  # between two sources
 _BIAS = 0.2  # the error that no number of votes removes
-_VOTE_ERROR = 0.55  # the error of a peak of one vote
+_VOTE_ERROR = 0.9  # the error of a peak of one vote
 _VERTICAL = {1: 3.5, 2: 5.5, 3: 2.7}  # by rank: times those errors, where floor and ceiling pull
 
 # In votes over the background, of which a clear talker gathers ten or so in a scan.
 _VOTE = {1: 0.6, 2: 1.5, 3: 2.2}  # by rank: on a line, chance alone brings many votes together
-_FAINT = 0.1  # in this scan, below which a source is silent
-_SCATTERED = 0.04  # of this scan's highest peak, whose reflections scatter that much anywhere
-_ANCHOR = 1.0  # that a known source's last place counts for
-_LEADING = 0.3  # in this scan, below which the highest peak does not yet lead
+_FAINT = 0.1  # a source with fewer in a scan is silent
+_SCATTERED = 0.04  # share of the highest peak that its reflections may scatter anywhere
+_ANCHOR = 1.0  # the weight of a known source's last place
+_LEADING = 0.3  # a highest peak with fewer in a scan hardly gains any lead
 _MAX_LEAD = 4.0  # so that an emptied seat is soon forgotten
 _LOUD = 30.0  # recent votes of the highest peak, whose reflections then halve all odds
-_ODDS = 0.5  # of being a source, for one recent vote and one of lead
-_NOISE_STANDING = 0.3  # not 0, or a loud noise's reflections would all lead, and need testing
+_ODDS = 0.5  # the odds of being a source, per recent vote and per unit of lead
+# The weight of a known noise in the contest for the highest peak. Were it 0, a loud noise's
+# reflections would all lead, and each would need testing.
+_NOISE_STANDING = 0.3
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,10 +51,6 @@ class Peaks:
 
     def __getitem__(self, index: Array | slice | int) -> Peaks:
         return Peaks(*(values[index] for values in vars(self).values()))
-
-    def __setitem__(self, index: int, other: Peaks) -> None:
-        for mine, theirs in zip(vars(self).values(), vars(other).values(), strict=True):
-            mine[index] = theirs
 
     def __add__(self, other: Peaks) -> Peaks:
         pairs = zip(vars(self).values(), vars(other).values(), strict=True)
@@ -80,11 +78,12 @@ class PeakFinder:
         none = np.empty((0, self._aperture.rank))
         self._votes = none, none, np.empty(0)  # of the latest scan: points, places and weights
 
-    def find(self, points: Array, weights: Array, noises: list[Array], strict: bool) -> Peaks:
+    def find(self, points: Array, weights: Array, noises: list[list[float]], strict: bool) -> Peaks:
         """Take a scan's votes: points (n, rank) and weights (n,).
 
-        Known ``noises`` are still found, but hardly keep the others from leading. Be ``strict``
-        where every bin votes, and no test for speech will catch the peaks that chance makes.
+        Known ``noises``, given by their places, are still found, but hardly keep the others from
+        leading. Be ``strict`` where every bin votes, and no test for speech will catch the peaks
+        that chance makes.
         """
         votes, weights = self._histogram.places(points), _VOTE[self._aperture.rank] * weights
         self._votes = points, votes, weights
@@ -115,13 +114,11 @@ class PeakFinder:
         errors = self._errors(directions, mass, np.einsum("pv,pv->p", shares, distances))
         return Peaks(found, directions, errors, confidences)
 
-    def _standing(self, noises: list[Array]) -> Array | float:
+    def _standing(self, noises: list[list[float]]) -> Array | float:
         """How much each cell counts in the contest for the highest peak."""
         if not noises:
             return 1.0
-        distances = cdist(self._histogram.places(np.array(noises)), self._histogram.cells).min(
-            axis=0
-        )
+        distances = cdist(noises, self._histogram.cells).min(axis=0)
         return np.where(distances < _APART, np.float32(_NOISE_STANDING), np.float32(1))
 
     def _sources(self, excess: Array, standing: Array | float) -> tuple[Array, Array]:
@@ -133,7 +130,7 @@ class PeakFinder:
         self._lasting = _LONG * self._lasting + excess + 1e-9
         self._lead = np.minimum(_LONG * self._lead + lead + 1e-9, _MAX_LEAD)
 
-        height = excess + self._recent + _LASTING * self._lasting
+        height = _NOW * excess + self._recent + _LASTING * self._lasting
         cells, summits = self._histogram.summits(height, excess > max(_FAINT, _SCATTERED * highest))
         loudness = 1 + (self._recent * standing).max() / _LOUD
         odds = _ODDS * self._recent[cells].astype(float) * self._lead[cells] / loudness

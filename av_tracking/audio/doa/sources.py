@@ -1,155 +1,204 @@
 """The sources that an array has heard: where each is, and which of them talk now."""
 
+import math
 from dataclasses import dataclass, field
 
 import numpy as np
-from scipy.spatial.distance import cdist
 
-from av_tracking.audio.doa.activity import Activity, Company
+from av_tracking.audio.doa.activity import Activity, Share
 from av_tracking.audio.doa.attribution import Attribution, Sound, attribute
+from av_tracking.audio.doa.evidence import Company
 from av_tracking.audio.doa.finder import Finder
 from av_tracking.audio.doa.peaks import Peaks
 from av_tracking.audio.doa.votes import PERIOD
 from av_tracking.model.geometry import Array
 
-# In the finder's places: spreads of the votes.
+# Distances between the finder's places, whose unit is the spread of a source's votes. Those for movers were set on AV16.3's fast talker.
 _SAME_SOURCE = 2.0
-_STRIDE = 3.0  # by which a source that is well heard may move between scans
-_SIDESTEP, _LEAP = 4.5, 7.0  # by which a talker may jump: one who stood, and one who was moving
-_GLARE = 5.5  # within which a talker leaks into a silent source
-_MOVING = 0.6  # from where it was a second ago
+_STRIDE = 3.0  # how far a source that is well heard may move between scans
+_SIDESTEP, _LEAP = 4.5, 7.0  # how far a talker may jump who was standing, or moving
+_LEAKAGE_REACH = 5.5  # within which a talker leaks into a silent source
+_MOVING, _FAST = 0.6, 2.0  # in a second
 _TWINS = 1.4
 
-_WELL_HEARD = 5.0  # recent votes of its own
-_SURE = 15.0  # such votes, from which a proven source follows its peak in full
+_WELL_HEARD = 5.0  # own votes from which a source counts as well heard
+_SURE = 15.0  # own votes from which a proven source follows its peak in full
 _FOLLOWING = 0.4  # of the way to a measurement one spread away; farther ones are followed faster
 _LEAST_FOLLOWING = 0.1  # so that reflections of other talkers do not drag an empty seat away
 _MEMORY = 60.0  # s of silence after which a source is forgotten
-_PROBATION = 0.6  # s, the same for one that has had no sound of its own
+_PROBATION = 0.6  # s of silence after which an unproven source is forgotten
 _SOUNDING = 0.5  # s of silence for which a noise is still reported
-_NOISES_LINGER = 15.0  # s for which more are expected after the last one
-_FAINT = 0.2  # of a neighbour's votes of its own
-_ALONE = 0.85  # of all sources' recent votes of their own
+_NOISES_LINGER = 15.0  # s after the last noise for which more are expected
+_FRESH = 0.4  # s into a turn for which its talker may have just come from a place nearby
+_FAINT = 0.2  # of a neighbour's votes of its own in this scan
+_NEGLIGIBLE = 0.04  # of its lasting ones; a talker who is 12 dB quieter has more
+_ALONE = 0.85  # a source with this share of all recent own votes is alone
+_PAUSING = 9.0  # times the variance, in a pause: the turn goes on, but the scan tells no place
 _MAX_SOURCES = 10
-_LEAST_GAIN = 0.15  # of a mask; holes make speech sound like noise
+_LEAST_GAIN = 0.15  # floor of a mask, since holes make speech sound like noise
 _LEAST_PAIR_GAIN = 0.35  # the same for two microphones, whose masks are often wrong
 
 
 @dataclass(eq=False)
 class _KnownSource:
-    """``home`` trails ``point`` by about a second, which shows whether it moves."""
+    """``place`` is ``point`` as the finder scales it, and ``home`` trails that by about a second.
+
+    ``peak`` is the number of its peak in this scan, if it has one, and ``own`` its own votes there.
+    """
 
     point: Array
-    home: Array
+    place: list[float]
+    home: list[float]
+    peak: int | None = None
+    own: float = 0.0
     activity: Activity = field(default_factory=Activity)
+
+    @property
+    def speed(self) -> float:
+        return math.dist(self.place, self.home)
+
+    @property
+    def is_remembered(self) -> bool:
+        return self.activity.silence < (_MEMORY if self.activity.proven else _PROBATION)
+
+    @property
+    def is_talking(self) -> bool:
+        """Also in a short pause, unless it moves too fast to be still there."""
+        return self.activity.is_talking and not (self.activity.silence and self.speed > _FAST)
+
+    @property
+    def is_sounding_noise(self) -> bool:
+        return self.activity.is_noise and self.activity.proven and self.activity.silence < _SOUNDING
+
+    @property
+    def reach(self) -> float:
+        """How far away a new source may be this one, if it is a talker who has just been lost."""
+        if self.peak is not None or not self.activity.has_talked:
+            return 0.0
+        return _LEAP if self.speed > _MOVING else _SIDESTEP
+
+    def is_shadow_of(self, talker: "_KnownSource") -> bool:
+        """Whether it is only a place that a stronger ``talker`` has left, or leaks into."""
+        distance = math.dist(self.place, talker.place)
+        if self.peak is not None or not _STRIDE <= distance < _LEAKAGE_REACH:
+            return distance < _STRIDE
+        moved = talker.activity.turn < _FRESH or max(self.speed, talker.speed) > _MOVING
+        faint = moved and self.own < _FAINT * talker.own
+        return faint or self.activity.lasting < _NEGLIGIBLE * talker.activity.lasting
 
 
 class SourceMemory:
-    """Peaks only propose sources. Each is then tested in every scan, wherever the peaks are."""
+    """Remembers the sources that peaks have proposed, and tests each of them in every scan."""
 
     def __init__(self, finder: Finder) -> None:
         self._finder = finder
         self._sources: list[_KnownSource] = []
-        self._since_noise = np.inf  # seconds
+        self._since_noise = math.inf  # seconds
 
     @property
-    def noises(self) -> list[Array]:
-        """The points of the sources that are known not to be speech."""
-        return [each.point for each in self._sources if each.activity.is_noise]
+    def noises(self) -> list[list[float]]:
+        """The places of the sources that are known not to be speech."""
+        return [each.place for each in self._sources if each.activity.is_noise]
 
     def update(self, sound: Sound, peaks: Peaks) -> tuple[Peaks, Peaks]:
         """Take a scan; return who talks in it, the strongest first, and the noises that sound."""
-        self._since_noise = 0.0 if self.noises else self._since_noise + PERIOD
-        peak_of = self._associate(peaks)
-        sources = self._sources
-        if not sources:
+        noisy = any(each.activity.is_noise and each.activity.proven for each in self._sources)
+        self._since_noise = 0.0 if noisy else self._since_noise + PERIOD
+        self._associate(peaks)
+        if not self._sources:
             return peaks, peaks
-        points = np.array([each.point for each in sources])
-        priors = np.array([1 + each.activity.recent for each in sources])
-        shares = attribute(sound, self._finder.responses(points), priors)
-        measured, noisy = self._finder.near(points), self._since_noise < _NOISES_LINGER
-        heard = priors - 1 + shares.own
-        voices = _voices(shares, priors, sound.spectra.shape[2])
-        for k, (source, voice) in enumerate(zip(sources, voices, strict=True)):
-            own = float(shares.own[k])
-            company = Company.NOTHING if heard[k] >= _ALONE * heard.sum() else Company.VOICES
-            source.activity.update(
-                voice,
-                own,
-                float(shares.proof[k]),
-                source in peak_of,
-                Company.NOISES if noisy else company,
-            )
-            if source in peak_of:
-                measured[k] = peaks[peak_of[source]]
-            else:
-                step = _FOLLOWING * min(own / _WELL_HEARD, 1)
-                source.point = self._finder.towards(source.point, measured.points[k], step)
-            source.home = source.home + PERIOD * (source.point - source.home)
-            measured.confidences[k] = 1 - 1 / (1 + source.activity.odds)
-        order = np.argsort(-(shares.own + priors / 4), kind="stable")
-        states, measured = [sources[k].activity for k in order], measured[order]
-        talking = np.array([each.is_talking for each in states])
-        peaked = np.array([sources[k] in peak_of for k in order])
-        talking &= ~self._outshone(measured.points, shares.own[order], peaked, talking)
-        sounding = [each.is_noise and each.proven and each.silence < _SOUNDING for each in states]
-        return measured[talking], measured[np.array(sounding)]
-
-    def _outshone(self, points: Array, own: Array, peaked: Array, talking: Array) -> Array:
-        """Which sources, strongest first, are only a place that a talker nearby has left."""
-        places = self._finder.places(points)
-        distances = cdist(places, places)
-        faint = ~peaked[:, None] & (own[:, None] < _FAINT * own)
-        return np.tril((distances < _STRIDE) | (faint & (distances < _GLARE)), -1) @ talking
-
-    def _associate(self, peaks: Peaks) -> dict[_KnownSource, int]:
-        """Give each peak to a source, the nearest pairs first, or to a new one."""
-        sources = [
-            each
-            for each in self._sources
-            if each.activity.silence < (_MEMORY if each.activity.proven else _PROBATION)
+        self._listen(sound)
+        sources = sorted(self._sources, key=lambda each: -each.own - each.activity.recent / 4)
+        measured = self._measure(sources, peaks)
+        talking = [each for each in sources if each.is_talking]
+        talkers = [
+            sources.index(each)
+            for k, each in enumerate(talking)
+            if not any(map(each.is_shadow_of, talking[:k]))
         ]
-        peak_of: dict[_KnownSource, int] = {}
-        distances = cdist(self._finder.places(peaks.points), self._places(sources))
-        for flat in np.argsort(distances, axis=None).tolist():
-            peak, k = divmod(flat, len(sources))
-            source, distance = sources[k], distances[peak, k]
+        noises = [k for k, each in enumerate(sources) if each.is_sounding_noise]
+        return measured[np.array(talkers, int)], measured[np.array(noises, int)]
+
+    def _listen(self, sound: Sound) -> None:
+        """Give each source its share of the scan."""
+        points = np.array([each.point for each in self._sources])
+        recent = np.array([each.activity.recent for each in self._sources])
+        shares = attribute(sound, self._finder.responses(points), 1 + recent)
+        voices = _voices(shares, 1 + recent, sound.spectra.shape[2])
+        heard, everyone = (recent + shares.own).tolist(), float(shares.own.sum())
+        tallies = zip(
+            shares.votes.tolist(), shares.own.tolist(), shares.proof.tolist(), strict=True
+        )
+        for k, (source, (votes, own, proof)) in enumerate(zip(self._sources, tallies, strict=True)):
+            if self._since_noise < _NOISES_LINGER:
+                company = Company.NOISES
+            else:
+                company = Company.NOTHING if heard[k] >= _ALONE * sum(heard) else Company.VOICES
+            source.own, others, peaked = own, max(everyone - own, 0), source.peak is not None
+            source.activity.update(Share(voices[k], votes, own, proof, others, peaked, company))
+
+    def _measure(self, sources: list[_KnownSource], peaks: Peaks) -> Peaks:
+        """Where the scan puts each source: at its peak, or else by the votes around it."""
+        rows = [each.peak for each in sources]
+        if unpeaked := [each for each in sources if each.peak is None]:
+            near = self._finder.near(np.array([each.point for each in unpeaked]))
+            for k, (source, point) in enumerate(zip(unpeaked, near.points, strict=True)):
+                rows[sources.index(source)] = len(peaks.points) + k
+                if source.own:
+                    step = _FOLLOWING * min(source.own / _WELL_HEARD, 1)
+                    source.point = self._finder.towards(source.point, point, step)
+            self._renew_places(unpeaked)
+            peaks += near
+        measured = peaks[np.array(rows)]
+        for k, source in enumerate(sources):
+            # With little sound of its own, a mover is measured where they were last heard.
+            trailing = 1 + source.speed**2 / (1 + source.own)
+            measured.errors[k] *= trailing * (_PAUSING if source.activity.silence else 1)
+            measured.confidences[k] = source.activity.confidence
+            pairs = zip(source.home, source.place, strict=True)
+            source.home = [home + PERIOD * (place - home) for home, place in pairs]
+        return measured
+
+    def _associate(self, peaks: Peaks) -> None:
+        """Give each peak to a source, the nearest pairs first, or to a new one."""
+        sources = [each for each in self._sources if each.is_remembered]
+        for source in sources:
+            source.peak = None
+        free = dict(enumerate(self._finder.places(peaks.points).tolist()))
+        pairs = [(math.dist(free[k], each.place), k, each) for k in free for each in sources]
+        for distance, peak, source in sorted(pairs, key=lambda pair: pair[0]):
             recent = source.activity.recent
             near = distance < (_STRIDE if recent > _WELL_HEARD else _SAME_SOURCE)
-            if near and source not in peak_of and peak not in peak_of.values():
-                peak_of[source] = peak
+            if near and source.peak is None and free.pop(peak, None):
                 step = min(_FOLLOWING * max(distance, 1), 1)
                 if source.activity.proven:
                     step *= min(_LEAST_FOLLOWING + recent / _SURE, 1)
                 source.point = self._finder.towards(source.point, peaks.points[peak], step)
-        for peak in sorted(set(range(len(peaks.points))) - set(peak_of.values())):
-            sources.append(_KnownSource(peaks.points[peak], peaks.points[peak]))
-            gaps = zip(sources, distances[peak], strict=False)
-            left = (s for s, gap in gaps if s not in peak_of and gap < self._reach(s))
-            if mover := next(left, None):
-                sources[-1].activity.succeed(mover.activity)
-            peak_of[sources[-1]] = peak
-        sources = self._without_twins(sources)
-        sources.sort(key=lambda s: (s not in peak_of, not s.activity.proven, s.activity.silence))
+                source.peak = peak
+        self._renew_places([each for each in sources if each.peak is not None])
+        for peak, place in free.items():
+            new = _KnownSource(peaks.points[peak], place, place, peak)
+            if mover := next((s for s in sources if math.dist(s.place, place) < s.reach), None):
+                new.activity.inherit(mover.activity)
+            sources.append(new)
+        sources = _without_twins(sources)
+        sources.sort(key=lambda s: (s.peak is None, not s.activity.proven, s.activity.silence))
         self._sources = sources[:_MAX_SOURCES]
-        return peak_of
 
-    def _reach(self, source: _KnownSource) -> float:
-        """How far away a new source may be this one, if it is a talker who has just been lost."""
-        if not source.activity.has_talked:
-            return 0.0
-        here, home = self._finder.places(np.array([source.point, source.home]))
-        return _LEAP if np.linalg.norm(here - home) > _MOVING else _SIDESTEP
+    def _renew_places(self, sources: list[_KnownSource]) -> None:
+        if sources:
+            places = self._finder.places(np.array([each.point for each in sources])).tolist()
+            for source, place in zip(sources, places, strict=True):
+                source.place = place
 
-    def _without_twins(self, sources: list[_KnownSource]) -> list[_KnownSource]:
-        sources = sorted(sources, key=lambda s: (not s.activity.proven, -s.activity.recent))
-        places = self._places(sources)
-        shadowed = np.tril(cdist(places, places) < _TWINS, -1).any(axis=1)
-        return [source for source, twin in zip(sources, shadowed, strict=True) if not twin]
 
-    def _places(self, sources: list[_KnownSource]) -> Array:
-        points = np.reshape([each.point for each in sources], (-1, self._finder.dimensions))
-        return self._finder.places(points)
+def _without_twins(sources: list[_KnownSource]) -> list[_KnownSource]:
+    ranked = sorted(sources, key=lambda each: (not each.activity.proven, -each.activity.recent))
+    return [
+        each
+        for k, each in enumerate(ranked)
+        if all(math.dist(each.place, better.place) >= _TWINS for better in ranked[:k])
+    ]
 
 
 def _voices(shares: Attribution, priors: Array, channels: int) -> Array:

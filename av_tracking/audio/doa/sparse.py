@@ -29,7 +29,7 @@ _PATH_SPREAD, _AZIMUTH_SPREAD = 0.015, 0.08  # m, rad
 _APART = 2.5  # places between two sources
 _PATH_ERROR = 0.02  # m; what early reflections do to a path difference
 _TINY = 1e-12  # keeps the memory out of the slow subnormal numbers in long silences
-_LEAST_STEP = 0.25  # from which a source goes over to a peak
+_LEAST_STEP = 0.25  # the least step that moves a source over to a peak
 _NUDGE = 1e-3  # m, for derivatives
 
 
@@ -53,7 +53,7 @@ class SparseFinder(Finder):
         self._search = RegionSearch(self._layout)
         self._cross_spectra = np.zeros((len(pairs), len(WAVENUMBERS)), np.complex64)
 
-    def find(self, sound: Sound, noises: list[Array], strict: bool) -> Peaks:
+    def find(self, sound: Sound, noises: list[list[float]], strict: bool) -> Peaks:
         phases = phase_transform(sound.spectra) * np.sqrt(sound.salience)[..., None]
         phases[:_LOWEST] = 0
         first, second = self._layout.pairs.T
@@ -93,7 +93,7 @@ class SparseFinder(Finder):
         return self._response.steering(points).T / self._response.channels**0.5
 
     def towards(self, point: Array, other: Array, step: float) -> Array:
-        """One or the other: two points that sound alike may have none that does between them."""
+        """Stay or jump. Two points may sound alike although those between them do not."""
         return other if step > _LEAST_STEP else point
 
     def measurements(self, peaks: Peaks) -> tuple[Array, Array]:

@@ -17,11 +17,11 @@ _COARSEST = 0.3  # between candidates, however small the array
 _MAX_CANDIDATES = 500  # a wide array gives up its highest frequencies instead of having more
 _NEAREST = 0.4  # m, the closest talker whose curved wavefront is looked for
 _RIDGE = 0.02  # of the longest axis's moment; along a thin axis the grid knows better than a fit
-_MAIN_LOBE = 2.0  # rad rms from a peak, past which a strong beam is an alias
+_MAIN_LOBE = 2.0  # rad rms from a peak; a strong beam that is farther is an alias
 _ALIAS = (0.56, 0.81)  # of the peak's power: an alias starts to weaken a vote, and voids it
 _MISFIT = 0.3  # rad^2 of phase that no plane wave explains, at which a vote counts half
 _OVERSHOOT = 0.3  # distance beyond any real direction at which a vote counts half
-_LEAST_PHASE = 0.3  # rad rms across the array at which a low frequency counts half
+_LEAST_PHASE = 0.6  # rad rms across the array at which a low frequency counts half
 _USELESS = 1.8  # spreads of error from the microphones' noise at which a vote counts half
 _SPREAD = (
     0.022  # at an extent of 1 m; measured to fall with the extent's root, as reflections remain

@@ -10,7 +10,7 @@ from av_tracking.model.geometry import Array
 
 FRAME = 512  # samples
 HOP = 256  # samples
-SCAN_SAMPLES = 8 * HOP  # samples in a scan: the sound of one scan
+SCAN_SAMPLES = 8 * HOP  # samples in a scan
 PERIOD = SCAN_SAMPLES / RATE  # seconds
 BAND = slice(3, 240)  # bins from 94 Hz to 7.5 kHz, above which resamplers roll off
 FREQUENCIES = np.fft.rfftfreq(FRAME, 1 / RATE)[BAND]

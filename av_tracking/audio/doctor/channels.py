@@ -12,7 +12,7 @@ from av_tracking.audio.stft import Stft, root_hann
 from av_tracking.model.geometry import Array
 
 _FRAME = 4096  # samples: 256 ms, which holds the latency of a device's own processing
-_BAND = slice(300 * _FRAME // RATE, 3800 * _FRAME // RATE)  # that every sample rate has
+_BAND = slice(300 * _FRAME // RATE, 3800 * _FRAME // RATE)  # a band that every sample rate covers
 _DEAD = 20.0  # dB below the median channel
 _COPY = 0.9995  # coherence at no delay; a microphone's own noise keeps it lower
 _RELATED = 0.25  # of the best correlation in the array, below which a channel hears something else
@@ -83,7 +83,7 @@ class Comparison:
         return faults
 
     def hears_sound(self, channels: Sequence[int]) -> bool:
-        """Whether any two of these share a sound, and not only hiss on their own."""
+        """Whether any two of these channels share a sound, rather than each having its own hiss."""
         return bool(self._strengths[np.ix_(channels, channels)].max(initial=0) >= _AUDIBLE)
 
     def _is_copy(self, one: int, other: int) -> bool:

@@ -23,7 +23,7 @@ _AZIMUTHS = np.radians(np.arange(-180, 180))
 _ELEVATIONS = np.radians(np.arange(-50, 51, 10))
 _MAX_PAIRS = 64
 _TALKER = 0.05  # least fit of a talker, in steered power where 1 is no reverberation and no noise
-_AS_GOOD = 0.85  # of the best order's steered power, from which another explains the sound too
+_AS_GOOD = 0.85  # an order with this share of the best steered power fits as well
 _SUMMIT = 0.998  # of the peak, above which directions cannot be told apart
 _LEVEL = 0.05  # rms at which speech is told from pauses
 _LEAST_STEPS = 8  # a second of speech and one of pauses, from which the two can be compared
@@ -82,7 +82,7 @@ def check_order(array: MicrophoneArray, takes: Sequence[Array], bearings: Array)
 def _turned(
     array: MicrophoneArray, orders: list[_Order], bearings: Array, heard: str
 ) -> list[Finding]:
-    """No order will do alone, so try the array turned about the vertical, then also reordered."""
+    """Try the array turned about the vertical, and also reordered, when no order alone fits."""
     for order in orders:
         turn = np.angle(np.exp(1j * order.misses(bearings)).sum())
         if order.explains(bearings + turn):

@@ -59,7 +59,7 @@ def _share(in_phase: Array) -> Array:
 
 
 def _without_reverberation(cross_spectra: Array, layout: Layout) -> Array:
-    """Less the diffuse field, which to a small array looks like a source overhead."""
+    """Subtract the diffuse field, which to a small array looks like a source overhead."""
     diffuse = diffuse_coherence(WAVENUMBERS, layout.lengths)
     level = (cross_spectra.real * diffuse).sum(axis=0) / ((diffuse**2).sum(axis=0) + 1)
     return cross_spectra - np.maximum(level, 0) * diffuse

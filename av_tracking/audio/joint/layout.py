@@ -16,7 +16,10 @@ _FLAT = 0.005  # m, of spread about a plane, below which microphones cannot tell
 
 @dataclass(frozen=True, eq=False)
 class Layout:
-    """``microphones`` (m, 3), the array that ``owners`` (m,) each, and index ``pairs`` (p, 2).
+    """Microphones, their pairs, and the space that is searched.
+
+    ``microphones`` (m, 3) are positions, ``owners`` (m,) says which array has each, and ``pairs``
+    (p, 2) indexes them.
 
     Talkers are sought inside ``bounds``. Where these are thin, the search is two-dimensional.
     """
@@ -62,7 +65,7 @@ class Layout:
 
     @cached_property
     def _normal(self) -> Array:
-        """Of the microphones' plane, which for a line is the upright one; zero if there is none."""
+        """The normal of the microphones' plane (upright for a line), or zero if they have none."""
         centred = self.microphones - self.microphones.mean(axis=0)
         variances, axes = np.linalg.eigh(centred.T @ centred / len(centred))
         if variances[0] > _FLAT**2:

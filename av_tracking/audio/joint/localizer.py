@@ -135,7 +135,7 @@ class JointLocalizer(Localizer):
         return bool(within(azimuth, self.settings.excluded_sectors))
 
     def _listen(self, positions: list[Array]) -> Array:
-        """The first's sound apart from the others', at the nearest array that hears anything."""
+        """The first source's sound alone, at the nearest array that hears anything."""
         distances = cdist(positions, self._microphones).astype(np.float32)
         heard = np.array([window.onsets.any() for window in self._windows])[self._owners]
         nearest = self._owners[np.where(heard, distances[0], np.inf).argmin()]

@@ -9,7 +9,7 @@ from av_tracking.audio.joint.layout import Layout
 from av_tracking.model.geometry import Array
 
 _REFLECTION_BIAS = (
-    0.004  # m, of a path difference: what early reflections do however long one listens
+    0.004  # m by which early reflections change a path difference, however long one listens
 )
 _SCATTER = 4.0  # times the variance that independent bins would give; neighbours are not
 _CHANCE = 2.0  # deviations of a pair's correlation that noise alone reaches
@@ -87,7 +87,7 @@ def _estimate(peak: Peak, layout: Layout) -> PositionEstimate:
 
 
 def distinct_sources(peaks: list[Peak], layout: Layout) -> list[PositionEstimate]:
-    """The sources of ``peaks``, strongest first, without what is only a stronger one's remains.
+    """The sources of ``peaks``, strongest first, less the traces that stronger ones leave.
 
     Reflections off the nearest surfaces leave a peak beside a talker. A talker who moves, or whom
     the arrays place differently, leaves one farther along the line from one array.
