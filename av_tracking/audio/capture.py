@@ -138,8 +138,9 @@ class Device:
             )
         if not found:
             wanted = f"audio input named {self._name!r}" if self._name else "default audio input"
-            names = ", ".join(repr(each["name"]) for each in inputs) or "(none is free)"
-            raise InputError(f"{self._array}: no {wanted}; plug it in, or use one of: {names}")
+            names = ", ".join(repr(each["name"]) for each in inputs)
+            others = f", or use one of: {names}" if names else ""
+            raise InputError(f"{self._array}: no {wanted}; plug it in{others}")
         device = min(
             found, key=lambda each: (each["max_input_channels"] < channels, len(each["name"]))
         )

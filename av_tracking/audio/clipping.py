@@ -28,9 +28,12 @@ class ClippingMonitor:
             return
         rows = np.ascontiguousarray(samples.T)
         highest, lowest = rows.max(axis=1, keepdims=True), rows.min(axis=1, keepdims=True)
-        top = (rows == highest) & (highest > _LEAST_PEAK)
-        bottom = (rows == lowest) & (lowest < -_LEAST_PEAK)
+        top, bottom = rows == highest, rows == lowest
         # A crest that is not cut may span two equal samples, so a block must hold more.
+        if max(np.count_nonzero(top), np.count_nonzero(bottom)) < len(rows) + 2:
+            return
+        top &= highest > _LEAST_PEAK
+        bottom &= lowest < -_LEAST_PEAK
         counts = np.array([top.sum(axis=1), bottom.sum(axis=1)])
         flat = ((top | bottom)[:, 1:] & (rows[:, 1:] == rows[:, :-1])).sum(axis=1)
         self._flat += flat * (counts.max(axis=0) > 2) * (highest > lowest)[:, 0] / rate

@@ -73,7 +73,11 @@ def without_spikes(samples: Array) -> Array:
 
 
 class Frontend:
-    """Picks an array's channels, resamples them, and bridges short gaps with silence."""
+    """Picks an array's channels, resamples them, and bridges short gaps with silence.
+
+    The resampler holds back up to 40 ms at 22 to 48 kHz, 80 ms at 96 kHz and 120 ms at 8 kHz,
+    which does not affect stamps.
+    """
 
     def __init__(self, array: MicrophoneArray, health: Health) -> None:
         self._array, self._health = array, health

@@ -30,7 +30,7 @@ class BeamformerSettings(Settings):
     )
     latency: float = setting(
         0.27,
-        "Longest that a sample is held, the wait for its tracks included; the input's chunk adds.",
+        "Longest that a sample is held, waiting for its tracks. The input's block length adds.",
         unit="s",
         range=(0.18, 5.0),
         live=True,

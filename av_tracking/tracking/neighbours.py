@@ -19,13 +19,12 @@ from av_tracking.tracking.models.measurement import ELEVATION_SPAN, MeasurementM
 from av_tracking.tracking.models.sensor import STRAY
 from av_tracking.tracking.track_record import SPEAKING, TrackRecord
 
-NEIGHBOURING = 0.6  # rad between two people, as an array sees them
+NEIGHBOURING = 0.85  # rad between two people, as an array sees them
 MOST_NEIGHBOURS = 10  # with MOST_TALKERS, 176 sets
 MOST_TALKERS = 3
 
-STARTING = 0.4  # 1/s, at which a known talker starts in a silence
+STARTING = 0.4  # 1/s, at which a known talker starts
 STOPPING = 0.8  # 1/s
-INTERRUPTING = 0.5  # the factor on starting for each one who talks already
 LISTENER = 0.1  # the factor on starting for someone who has not talked
 KNOWN_TALKER = 2.0  # s of talk in which that factor goes most of its way to 1
 TALK_MEMORY = 60.0  # s
@@ -33,7 +32,7 @@ TALK_MEMORY = 60.0  # s
 HEARD = 3.0  # times the detection probability: the Poisson rate of a talker's measurements
 BEAM = 0.3  # rad; the deviation of the Gaussian by which talkers mask each other
 MERGED = 0.5  # the share of a masked talker's measurements that lie between the talkers
-OUTLIERS = 0.05
+OUTLIERS = 0.02
 BLUNT = 3.0  # times the sharper angle's deviation, past which the other is ignored
 ANGLE_SPANS = np.array([2 * np.pi, ELEVATION_SPAN])
 
@@ -83,7 +82,7 @@ class Neighbours:
     def _predicted(self, seconds: float) -> Array:
         sets, talked = self._sets, np.array([person.talked for person in self._people])
         readiness = 1 - (1 - LISTENER) * np.exp(-talked / KNOWN_TALKER)
-        starting = STARTING * readiness * INTERRUPTING ** sets.sum(axis=1, keepdims=True)
+        starting = STARTING * readiness
         talks = np.where(sets, math.exp(-seconds * STOPPING), -np.expm1(-seconds * starting))
         talks = talks.clip(1e-9, 1 - 1e-9)
         switches = np.exp(np.log(talks) @ sets.T + np.log1p(-talks) @ (1 - sets.T))

@@ -88,7 +88,9 @@ class TrackRecord:
             earned = max(self.held_until if self.label else NEVER, latest) + HOLD_PER_PROOF * proof
             self.held_until = min(earned, max(heard + hold, sighted + SIGHTED_HOLD * hold))
         if sighted > self.sighted:
-            self.first_sighted = min(self.first_sighted, sighted)
+            # Or false sightings, however rare, would in the end give a television a body.
+            if self.sightings < ESTABLISHED and sighted - self.sighted > LATELY:
+                self.sightings, self.first_sighted = 0, sighted
             self.sightings += 1
         self.heard, self.sighted = heard, sighted
         if self.sightings >= ESTABLISHED:

@@ -88,6 +88,8 @@ class Aperture:
         ``errors`` (n, rank, rank) are the covariances of the points (n, rank).
         """
         values, covariances = np.full((len(points), 3), np.nan), np.zeros((len(points), 3, 3))
+        if not len(points):
+            return values, covariances
         height = np.maximum(_height(points), _LEAST_HEIGHT)
         if self.rank == 1:
             values[:, 0] = np.arccos(np.clip(points[:, 0], -1, 1))

@@ -11,7 +11,7 @@ from av_tracking.model.geometry import Array
 _DIRECT = 0.83  # share of the direct sound in a bin that a source dominates
 _BACKGROUND = 3.0  # prior odds of the background against the likeliest source
 _MAX_ORDER = 8  # channels that count; more would trust the steering vectors too far
-_ROUNDS = 3  # of expectation-maximization for the sources' shares in each frame
+_ROUNDS = 2  # of expectation-maximization for the sources' shares in each frame
 _LEAST_SHARE = 0.2
 _PAST = 0.05  # votes in a frame that a unit of a source's prior is worth
 _BANDS = np.searchsorted(FREQUENCIES, [200, 1000, 2000, 3200, 5000])  # where each starts, in Hz
@@ -59,7 +59,7 @@ class Attribution:
 def attribute(sound: Sound, steering: Array, priors: Array) -> Attribution:
     """Share a scan among sources with ``steering`` (bins, channels, k) and weights ``priors``."""
     gains = ((sound.precision @ steering) * steering.conj()).real.sum(axis=1, keepdims=True)
-    beams = sound.whitened @ (steering.conj() / gains)
+    beams = sound.whitened @ (steering.conj() * (1 / gains))
     explained = (beams.real**2 + beams.imag**2) * gains / (sound.power[..., None] + 1e-30)
     order = min(steering.shape[1], _MAX_ORDER)
     odds = (1 - _DIRECT * np.minimum(explained, 1)) ** -order * ((1 - _DIRECT) / _BACKGROUND)
@@ -78,13 +78,16 @@ def attribute(sound: Sound, steering: Array, priors: Array) -> Attribution:
 def _posteriors(odds: Array, salience: Array, priors: Array) -> Array:
     """A bin that several sources explain goes to the one that holds the rest of its frame."""
     shares = (priors / priors.max())[:, None]
-    for _ in range(_ROUNDS):
-        masks = odds * shares[..., None]
-        masks /= masks.sum(axis=0) + 1
-        votes = np.einsum("ktf,tf->kt", masks, salience)
+    for _ in range(_ROUNDS if len(priors) > 1 else 0):
+        votes = np.einsum("ktf,tf->kt", _normalized(odds * shares[..., None]), salience)
         claims = votes + votes.mean(axis=1, keepdims=True) + _PAST * priors[:, None]
         shares = np.maximum(claims / claims.max(axis=0), _LEAST_SHARE)
-    return masks
+    return _normalized(odds * shares[..., None])
+
+
+def _normalized(odds: Array) -> Array:
+    """Probabilities (k, ...) from the sources' odds against the background."""
+    return odds / (odds.sum(axis=0) + 1)
 
 
 def _cells(values: Array, bands: Array) -> Array:

@@ -43,9 +43,13 @@ _NARROWEST, _WIDEST = 0.005, 3.0  # m between the farthest microphones of one ar
 
 
 class DirectionLocalizer(Localizer):
-    """One scan for every ``PERIOD`` of one array's sound."""
+    """One scan for every ``PERIOD`` of one array's sound.
 
-    _pending: Array  # samples of the scan under way
+    A scan leans on the 0.3 s before it, so successive errors are not wholly independent. The
+    microphones are taken to be matched in phase, and an array that only TF places to be upright.
+    """
+
+    _pending: list[Array]  # samples of the scan under way
 
     def __init__(
         self,
@@ -68,10 +72,14 @@ class DirectionLocalizer(Localizer):
     def process(self, sensor: str, signal: Signal) -> list[Scan | NoiseScan]:
         if signal.fresh:
             self._restart()
-        start = signal.time - len(self._pending) / RATE
-        stream = np.concatenate([self._pending, signal.samples])
+        start = signal.time - sum(map(len, self._pending)) / RATE
+        self._pending.append(signal.samples)
+        if sum(map(len, self._pending)) < SCAN_SAMPLES:
+            self._pending[-1] = signal.samples.copy()  # the caller may use its buffer again
+            return []
+        stream = np.concatenate(self._pending)
         ends = range(SCAN_SAMPLES, len(stream) + 1, SCAN_SAMPLES)
-        self._pending = stream[len(ends) * SCAN_SAMPLES :]
+        self._pending = [stream[ends[-1] :]]
         mount = self.rig.mount(self._array, signal.frame)
         return [
             scan
@@ -82,7 +90,7 @@ class DirectionLocalizer(Localizer):
     def _restart(self) -> None:
         channels = len(self._array.microphones)
         self._stft = Stft(FRAME, HOP, channels, root_hann(FRAME) ** 2)
-        self._pending = np.empty((0, channels), np.float32)
+        self._pending = []
 
     def _new_estimator(self) -> _DoaEstimator:
         return _DoaEstimator(self._array, self._monitor.alive, self.settings.method)
@@ -119,7 +127,8 @@ class DirectionLocalizer(Localizer):
         self._scans += 1
         if self._scans % _NOISE_SCANS or not self.settings.speech_only:
             return [scan_of(talkers)]
-        noises += finder.near(finder.steady_noise())
+        if len(steady := finder.steady_noise()):
+            noises += finder.near(steady)
         if not len(noises.points):
             return [scan_of(talkers)]
         return [NoiseScan(scan_of(noises)), scan_of(talkers)]
@@ -153,8 +162,11 @@ class _DoaEstimator:
         sound = Sound(spectra, precision, whitened, power, salience)
         peaks = self.finder.find(sound, [] if any_sound else self._sources.noises, any_sound)
         peaks, noises = (peaks, peaks[:0]) if any_sound else self._sources.update(sound, peaks)
-        wanted = ~excluded(self.finder.aperture, peaks.directions, settings.excluded_sectors)
-        return peaks[wanted.nonzero()[0][: settings.max_sources]], noises
+        if settings.excluded_sectors:
+            peaks = peaks[
+                ~excluded(self.finder.aperture, peaks.directions, settings.excluded_sectors)
+            ]
+        return peaks[: settings.max_sources], noises
 
 
 def _check(array: MicrophoneArray, alive: Array, method: str) -> None:

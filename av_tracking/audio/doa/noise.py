@@ -15,6 +15,8 @@ _MEMORY = 8.0  # s; long enough that a motor that rests is still known when it s
 _REVERBERATION = 0.1  # reverberation's share of the talkers' power; deeper nulls gain nothing
 _DEEPEST = 0.003  # of the noise's own power: what is left of it in a null
 _SENSOR_NOISE = 0.3  # against the diffuse field; it keeps unmatched microphones from mattering
+_NO_DIRECTION = 1.5  # dB of gain, under which every other scan is enough to learn from
+_FIRST_SCANS = 20  # all of which are learnt from, since a robot's fan runs from the start
 _TURNS = 8  # scans over which the bins take turns to renew their precision
 
 
@@ -43,7 +45,7 @@ class NoiseCovariance:
         self._gains, self._turn = np.zeros(bins), 0
         self.covariance = np.zeros_like(self.diffuse)
         self.precision = self.in_quiet.copy()
-        self.gain = 0.0
+        self.gain, self._resting = 0.0, False
 
     def update(self, spectra: Array) -> None:
         """Take a scan's spectra (bins, frames, channels)."""
@@ -55,11 +57,17 @@ class NoiseCovariance:
         self._scans = kept * self._scans + 1
         self._mean_level += (level - self._mean_level) / self._scans
 
+        self._resting = (
+            self.gain < _NO_DIRECTION and self._scans > _FIRST_SCANS and not self._resting
+        )
+        if self._resting:
+            return
         steady = (level < _STEADY * self._levels.min(axis=0)).nonzero()[0]
         heard = spectra[steady]
         self._weights[steady] = kept * self._weights[steady] + 1
-        change = heard.swapaxes(1, 2) @ heard.conj() / frames - self.covariance[steady]
-        self.covariance[steady] += change / self._weights[steady, None, None]
+        steps = 1 / self._weights[steady, None, None]
+        news = heard.swapaxes(1, 2) @ (heard.conj() * (steps / frames))
+        self.covariance[steady] = self.covariance[steady] * (1 - steps) + news
 
         self._turn = (self._turn + 1) % _TURNS
         self._renew(slice(self._turn, None, _TURNS))
@@ -69,7 +77,7 @@ class NoiseCovariance:
         channels = noise.shape[1]
         own = np.einsum("fmm->f", noise.real) / channels
         rest = _REVERBERATION * np.maximum(self._mean_level[band] - own, 0) + _DEEPEST * own
-        noise = noise / (rest[:, None, None] + np.float32(1e-20))
+        noise = noise * (1 / (rest[:, None, None] + np.float32(1e-20)))
         precision = np.linalg.inv(noise + diffuse)
         precision *= (channels / _traces(precision, diffuse))[:, None, None]
         # Noise that is diffuse, or each microphone's own, has no direction and needs no whitening.

@@ -77,6 +77,7 @@ class PeakFinder:
 
         none = np.empty((0, self._aperture.rank))
         self._votes = none, none, np.empty(0)  # of the latest scan: points, places and weights
+        self._nothing = self.near(none)
 
     def find(self, points: Array, weights: Array, noises: list[list[float]], strict: bool) -> Peaks:
         """Take a scan's votes: points (n, rank) and weights (n,).
@@ -89,8 +90,10 @@ class PeakFinder:
         self._votes = points, votes, weights
         excess = self._histogram.excess(votes, weights, _CHANCE if strict else 0)
         summits, odds = self._sources(excess, self._standing(noises))
+        if not len(odds):
+            return self._nothing
         peaks = self._around(summits, odds / (1 + odds))
-        return peaks[self._distinct(self.places(peaks.points), peaks.directions)]
+        return peaks[self._distinct(peaks)] if len(odds) > 1 else peaks
 
     def near(self, points: Array) -> Peaks:
         """Where the latest scan's votes put sources that were at ``points`` (n, rank)."""
@@ -131,15 +134,17 @@ class PeakFinder:
         self._lead = np.minimum(_LONG * self._lead + lead + 1e-9, _MAX_LEAD)
 
         height = _NOW * excess + self._recent + _LASTING * self._lasting
-        cells, summits = self._histogram.summits(height, excess > max(_FAINT, _SCATTERED * highest))
         loudness = 1 + (self._recent * standing).max() / _LOUD
-        odds = _ODDS * self._recent[cells].astype(float) * self._lead[cells] / loudness
-        return summits[odds > 1], odds[odds > 1]
+        odds = self._recent * self._lead * (_ODDS / loudness)
+        likely = (odds > 1) & (excess > max(_FAINT, _SCATTERED * highest))
+        if not likely.any():
+            return self._histogram.cells[:0], odds[:0]
+        cells, summits = self._histogram.summits(height, likely)
+        return summits, odds[cells].astype(float)
 
-    def _distinct(self, places: Array, directions: Array) -> Array:
+    def _distinct(self, peaks: Peaks) -> Array:
         """Which peaks are neither the flank nor the vertical reflection of a higher one."""
-        if len(places) < 2:
-            return np.ones(len(places), bool)
+        places, directions = self.places(peaks.points), peaks.directions
         same = cdist(places, places) < _APART
         if self._aperture.rank > 1:
             level = directions - (directions @ self._up)[:, None] * self._up

@@ -13,7 +13,8 @@ from av_tracking.audio.doa.peaks import Peaks
 from av_tracking.audio.doa.votes import PERIOD
 from av_tracking.model.geometry import Array
 
-# Distances between the finder's places, whose unit is the spread of a source's votes. Those for movers were set on AV16.3's fast talker.
+# Distances between the finder's places, whose unit is the spread of a source's votes. Those for
+# movers were set on AV16.3's fast talker.
 _SAME_SOURCE = 2.0
 _STRIDE = 3.0  # how far a source that is well heard may move between scans
 _SIDESTEP, _LEAP = 4.5, 7.0  # how far a talker may jump who was standing, or moving
@@ -33,7 +34,6 @@ _FRESH = 0.4  # s into a turn for which its talker may have just come from a pla
 _FAINT = 0.2  # of a neighbour's votes of its own in this scan
 _NEGLIGIBLE = 0.04  # of its lasting ones; a talker who is 12 dB quieter has more
 _ALONE = 0.85  # a source with this share of all recent own votes is alone
-_PAUSING = 9.0  # times the variance, in a pause: the turn goes on, but the scan tells no place
 _MAX_SOURCES = 10
 _LEAST_GAIN = 0.15  # floor of a mask, since holes make speech sound like noise
 _LEAST_PAIR_GAIN = 0.35  # the same for two microphones, whose masks are often wrong
@@ -147,13 +147,12 @@ class SourceMemory:
                 if source.own:
                     step = _FOLLOWING * min(source.own / _WELL_HEARD, 1)
                     source.point = self._finder.towards(source.point, point, step)
-            self._renew_places(unpeaked)
+            self._renew_places([each for each in unpeaked if each.own])
             peaks += near
         measured = peaks[np.array(rows)]
         for k, source in enumerate(sources):
             # With little sound of its own, a mover is measured where they were last heard.
-            trailing = 1 + source.speed**2 / (1 + source.own)
-            measured.errors[k] *= trailing * (_PAUSING if source.activity.silence else 1)
+            measured.errors[k] *= 1 + source.speed**2 / (1 + source.own)
             measured.confidences[k] = source.activity.confidence
             pairs = zip(source.home, source.place, strict=True)
             source.home = [home + PERIOD * (place - home) for home, place in pairs]
@@ -164,7 +163,7 @@ class SourceMemory:
         sources = [each for each in self._sources if each.is_remembered]
         for source in sources:
             source.peak = None
-        free = dict(enumerate(self._finder.places(peaks.points).tolist()))
+        free = dict(enumerate(self._places(peaks.points)))
         pairs = [(math.dist(free[k], each.place), k, each) for k in free for each in sources]
         for distance, peak, source in sorted(pairs, key=lambda pair: pair[0]):
             recent = source.activity.recent
@@ -186,10 +185,12 @@ class SourceMemory:
         self._sources = sources[:_MAX_SOURCES]
 
     def _renew_places(self, sources: list[_KnownSource]) -> None:
-        if sources:
-            places = self._finder.places(np.array([each.point for each in sources])).tolist()
-            for source, place in zip(sources, places, strict=True):
-                source.place = place
+        places = self._places(np.array([each.point for each in sources]))
+        for source, place in zip(sources, places, strict=True):
+            source.place = place
+
+    def _places(self, points: Array) -> list[list[float]]:
+        return self._finder.places(points).tolist() if len(points) else []
 
 
 def _without_twins(sources: list[_KnownSource]) -> list[_KnownSource]:

@@ -21,7 +21,7 @@ _MAIN_LOBE = 2.0  # rad rms from a peak; a strong beam that is farther is an ali
 _ALIAS = (0.56, 0.81)  # of the peak's power: an alias starts to weaken a vote, and voids it
 _MISFIT = 0.3  # rad^2 of phase that no plane wave explains, at which a vote counts half
 _OVERSHOOT = 0.3  # distance beyond any real direction at which a vote counts half
-_LEAST_PHASE = 0.6  # rad rms across the array at which a low frequency counts half
+_LEAST_PHASE = 0.6  # rad rms across the array at which a vote counts half; walls pull lower ones
 _USELESS = 1.8  # spreads of error from the microphones' noise at which a vote counts half
 _SPREAD = (
     0.022  # at an extent of 1 m; measured to fall with the extent's root, as reflections remain
@@ -64,6 +64,7 @@ class SteeredPower:
 class SrpVoter(Voter):
     """Each bin votes for the peak of its own steered power.
 
+    Ong et al. sum the power over a whole frame, but on a compact array that merges nearby talkers.
     A coarse grid finds the peak's lobe. A least-squares fit of a plane wave to the phases that are
     left then gives its summit, so the grid does not limit the precision.
     """

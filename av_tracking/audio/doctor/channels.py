@@ -1,4 +1,8 @@
-"""Which channels of a stream are not plain microphones."""
+"""Which channels of a stream are not plain microphones.
+
+Reversed polarity and a plain sum of the microphones are found only on some arrays. The processed
+channels that this was tried on are synthetic.
+"""
 
 from collections.abc import Sequence
 

@@ -1,4 +1,9 @@
-"""Whether the channels are in the order of the rig's microphones, by talkers at known bearings."""
+"""Whether the channels are in the order of the rig's microphones, by talkers at known bearings.
+
+Only rotated and mirrored orders are tried, so two swapped wires are not found. A ring that is
+turned by one microphone sounds like a rotated order, and one mounted upside down like a mirrored
+one. Either mend gives the right azimuths, but only ``rpy`` tells above from below.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
