@@ -22,7 +22,7 @@ _USUAL_KEPT = 0.99
 # Bounds on the odds of a measurement: one from a pause may keep a track speaking, but start none.
 _PEAKED_ODDS, _AUDIBLE_ODDS, _PAUSING_ODDS = (20.0, 1000.0), (1.0, 1000.0), (1.0, 2.0)
 
-_LONGEST_GAP = 0.6  # s without a sound of its own or a peak, past which it only echoes another
+_LONGEST_GAP = 1.0  # s without a sound of its own or a peak, past which it only echoes another
 _TURN_OVER = 1.5  # s
 _ATTENTION = 0.2  # s after it was last heard for which it is still tested for speech
 
