@@ -56,9 +56,18 @@ class Segment(Evidence):
         return bool(self.chunks) and self.since <= time <= max(self.chunks) * CHUNK + _MARK_LAG
 
     def is_at_once_with(self, other: "Segment") -> bool:
-        """Whether both speak for longer than one talker does on two tracks when changing seats."""
-        shorter = min(len(self.chunks), len(other.chunks))
-        return len(self.chunks & other.chunks) >= min(_AT_ONCE, max(shorter, _AT_ONCE // 2))
+        """Whether both speak for longer than one talker does on two tracks when changing seats.
+
+        The gaps within a segment count too: of several talkers before a small array, each stands
+        out only now and then.
+        """
+        if not (self.chunks and other.chunks):
+            return False
+        first = max(min(self.chunks), min(other.chunks))
+        last = min(max(self.chunks), max(other.chunks))
+        covered = self.chunks <= other.chunks or other.chunks <= self.chunks
+        shared = len(self.chunks & other.chunks)
+        return last - first + 1 >= _AT_ONCE or (covered and shared >= _AT_ONCE // 2)
 
 
 class Segmenter:

@@ -108,6 +108,14 @@ def test_tracks_that_speak_together_are_two_people_though_their_beams_leak():
 
 
 @needs_network
+def test_tracks_that_are_marked_as_speaking_by_turns_within_a_second_are_two_people():
+    """Of talkers who speak at once, a small array hears now one and now the other."""
+    turns = [Turn(1 + k % 2, 1, 0.256 * k, 0.256 * (k + 1)) for k in range(10)]
+    ledger = identify(script(turns))
+    assert ledger.person(1, 1) != ledger.person(2, 1)
+
+
+@needs_network
 @pytest.mark.parametrize(("resumes", "people"), [(True, 2), (False, 1)])
 def test_a_brief_overlap_is_a_change_of_seats_unless_the_first_speaks_again(resumes, people):
     turns = [Turn(1, 1, 0, 3), Turn(2, 1, 2.25, 4)] + [Turn(1, 1, 4.1, 5)] * resumes
