@@ -92,6 +92,12 @@ def test_a_television_becomes_a_person_when_someone_is_sighted_there():
     assert speakers(track_sets, 8, 9, 20)
 
 
+def test_rare_false_sightings_give_a_television_no_body():
+    glimpses = [(start, start + PERIOD, 20) for start in range(4, 30, 2)]
+    track_sets = track(30, (ARRAY, [(0, 30, 20)]), (CAMERA, glimpses), (RADAR, []))
+    assert not speakers(track_sets, 0, 30, 20)
+
+
 def test_a_noise_is_shown_without_a_track_until_it_is_no_longer_reported():
     items = []
     for number, scan in enumerate(scans(ARRAY, [], 6)):

@@ -56,6 +56,18 @@ class Attribution:
     proof: Array
 
 
+@dataclass(frozen=True, eq=False)
+class Share:
+    """One source's part of an :class:`Attribution`, with its masked ``beam`` (frames, bins)."""
+
+    beam: Array
+    votes: float
+    own: float
+    proof: float
+    others: float  # the own votes of all other sources
+    peaked: bool  # whether the finder has a peak there
+
+
 def attribute(sound: Sound, steering: Array, priors: Array) -> Attribution:
     """Share a scan among sources with ``steering`` (bins, channels, k) and weights ``priors``."""
     gains = ((sound.precision @ steering) * steering.conj()).real.sum(axis=1, keepdims=True)

@@ -23,7 +23,7 @@ _SCORES, _STEPS = (0.0, 0.1, 0.3, 0.6, 0.95), (-1.9, -0.2, 0.4, 1.0, 2.1)  # by 
 _TELLING = 2.0  # votes of its own from which a scan's step counts in full
 _SPEECH, _SPEECH_ALONE, _NOISE = 2.2, 1.2, -3.0
 _BETWEEN_TURNS = 2.7  # the most that is kept, since the next sound from there may be no speech
-_LIMITS = (-6.0, 10.0)
+_LIMITS = (-6.0, 8.0)
 _DOUBT = 0.5  # for each scan while noises are about, since a talker leaks into their beams
 _LEAK = 0.22  # of the other sources' own votes: what may then be their speech in this beam
 _MASKED_WEIGHT = 0.28  # of a low score, where other voices or a word's mere start may cause it
@@ -36,9 +36,10 @@ _UNTUNED, _SUSTAINED = 0.38, 3.0  # a talker in a hall: less correlation, for mo
 _TONAL_KEPT = 0.92
 _HARMONICS, _RIPPLE = 128, 9  # bins: those up to 4 kHz, and the width of one harmonic's surround
 
-# Silero is half of the localizer's cost, so it rests while the answer is clear.
+# Silero costs as much as all the rest of the localizer, so it rests while the answer is clear.
 _SURE = (-5.0, 5.5)  # evidence beyond which it does
-_RESTS = (5, 14)  # scans, on a noise and on a talker
+_CONFIRMING = 1.6  # the least step that must then have agreed
+_RESTS = (5, 12)  # scans, on a noise and on a talker
 
 
 class Company(Enum):
@@ -76,15 +77,15 @@ class SpeechEvidence:
         if self._evidence > _BETWEEN_TURNS:
             self._evidence, self._rest = _BETWEEN_TURNS, 0
 
-    def update(self, voice: Array | None, own: float, others: float, company: Company) -> None:
-        """Take a scan's ``voice`` (frames, bins), or none while the source is silent.
+    def update(self, beam: Array | None, own: float, others: float, company: Company) -> None:
+        """Take a scan's ``beam`` (frames, bins), or none while the source is silent.
 
         ``own`` are its votes of its own, and ``others`` those of all other sources.
         """
         self._needed = _SPEECH_ALONE if company is Company.NOTHING else _SPEECH
         if self._evidence < 0 and own < _TELLING:
             self._evidence *= 1 - _FORGIVEN
-        if voice is None or self._rest:
+        if beam is None or self._rest:
             self._ripple, self._rest = None, max(self._rest - 1, 0)
             return
         warm, masked = self._ripple is not None, company is Company.VOICES
@@ -92,20 +93,21 @@ class SpeechEvidence:
         untuned = (
             self._likeness_weight > _SUSTAINED and self._likeness < _UNTUNED * self._likeness_weight
         )
-        score = self._score(voice, _MASKED_LEVEL if masked or untuned else _LEVEL)
+        score = self._score(beam, _MASKED_LEVEL if masked or untuned else _LEVEL)
         step = float(np.interp(score, _SCORES, _STEPS)) - _DOUBT * (company is Company.NOISES)
-        step -= _TONAL_COST * max(self._steadiness(voice, weight) - _TONAL, 0)
+        step -= _TONAL_COST * max(self._steadiness(beam, weight) - _TONAL, 0)
         if step < 0:
             weight *= 1 if warm and not masked else _MASKED_WEIGHT
         elif company is Company.NOISES:
             weight *= own / (own + _LEAK * others + 1e-9)
         self._evidence = min(max(self._evidence + weight * step, _LIMITS[0]), _LIMITS[1])
-        if warm and not _SURE[0] < self._evidence < _SURE[1]:
+        sure = not _SURE[0] < self._evidence < _SURE[1]
+        if warm and sure and abs(step) > _CONFIRMING and step * self._evidence > 0:
             self._rest = _RESTS[self.is_speech]
 
-    def _steadiness(self, voice: Array, weight: float) -> float:
+    def _steadiness(self, beam: Array, weight: float) -> float:
         """How alike its harmonics have lately been from one scan to the next, from 0 to 1."""
-        spectrum = np.log(np.abs(voice[:, :_HARMONICS]).sum(axis=0) + 1e-12)
+        spectrum = np.log(np.abs(beam[:, :_HARMONICS]).sum(axis=0) + 1e-12)
         ripple = spectrum - uniform_filter1d(spectrum, _RIPPLE)
         ripple /= (ripple @ ripple) ** 0.5 + 1e-9
         if self._ripple is not None:
@@ -114,9 +116,9 @@ class SpeechEvidence:
         self._ripple = ripple
         return self._likeness / (self._likeness_weight + 1e-9)
 
-    def _score(self, voice: Array, level: float) -> float:
-        frames = np.zeros((len(voice), FRAME // 2 + 1), np.complex64)
-        frames[:, BAND] = voice * _TILT
+    def _score(self, beam: Array, level: float) -> float:
+        frames = np.zeros((len(beam), FRAME // 2 + 1), np.complex64)
+        frames[:, BAND] = beam * _TILT
         samples = self._synthesis.process(frames)
         rms = float(samples @ samples / len(samples)) ** 0.5
         self._level = max(rms, _LEVEL_KEPT * self._level, 1e-12)

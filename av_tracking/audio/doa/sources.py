@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from av_tracking.audio.doa.activity import Activity, Share
-from av_tracking.audio.doa.attribution import Attribution, Sound, attribute
+from av_tracking.audio.doa.activity import Activity
+from av_tracking.audio.doa.attribution import Attribution, Share, Sound, attribute
 from av_tracking.audio.doa.evidence import Company
 from av_tracking.audio.doa.finder import Finder
 from av_tracking.audio.doa.peaks import Peaks
@@ -124,18 +124,21 @@ class SourceMemory:
         points = np.array([each.point for each in self._sources])
         recent = np.array([each.activity.recent for each in self._sources])
         shares = attribute(sound, self._finder.responses(points), 1 + recent)
-        voices = _voices(shares, 1 + recent, sound.spectra.shape[2])
+        beams = _masked_beams(shares, 1 + recent, sound.spectra.shape[2])
         heard, everyone = (recent + shares.own).tolist(), float(shares.own.sum())
-        tallies = zip(
-            shares.votes.tolist(), shares.own.tolist(), shares.proof.tolist(), strict=True
-        )
-        for k, (source, (votes, own, proof)) in enumerate(zip(self._sources, tallies, strict=True)):
+        for k, source in enumerate(self._sources):
             if self._since_noise < _NOISES_LINGER:
                 company = Company.NOISES
             else:
                 company = Company.NOTHING if heard[k] >= _ALONE * sum(heard) else Company.VOICES
-            source.own, others, peaked = own, max(everyone - own, 0), source.peak is not None
-            source.activity.update(Share(voices[k], votes, own, proof, others, peaked, company))
+            source.own = own = shares.own.item(k)
+            votes, proof, others = (
+                shares.votes.item(k),
+                shares.proof.item(k),
+                max(everyone - own, 0),
+            )
+            share = Share(beams[k], votes, own, proof, others, source.peak is not None)
+            source.activity.update(share, company)
 
     def _measure(self, sources: list[_KnownSource], peaks: Peaks) -> Peaks:
         """Where the scan puts each source: at its peak, or else by the votes around it."""
@@ -168,7 +171,8 @@ class SourceMemory:
         for distance, peak, source in sorted(pairs, key=lambda pair: pair[0]):
             recent = source.activity.recent
             near = distance < (_STRIDE if recent > _WELL_HEARD else _SAME_SOURCE)
-            if near and source.peak is None and free.pop(peak, None):
+            if near and source.peak is None and peak in free:
+                del free[peak]
                 step = min(_FOLLOWING * max(distance, 1), 1)
                 if source.activity.proven:
                     step *= min(_LEAST_FOLLOWING + recent / _SURE, 1)
@@ -202,7 +206,7 @@ def _without_twins(sources: list[_KnownSource]) -> list[_KnownSource]:
     ]
 
 
-def _voices(shares: Attribution, priors: Array, channels: int) -> Array:
+def _masked_beams(shares: Attribution, priors: Array, channels: int) -> Array:
     """Each source's beam (k, frames, bins), masked. The dominant one keeps the rest too."""
     claims = shares.votes + priors / 2
     dominance = (claims / claims.sum()).astype(np.float32)[:, None, None] ** 2

@@ -132,6 +132,37 @@ def test_a_tune_is_a_noise_and_no_talker():
     assert share(noises, 120) > 0.8
 
 
+def unbroken(seconds, which=0):
+    """Speech with its pauses cut out."""
+    frames = voice(which).reshape(-1, 320)
+    return np.resize(frames[frames.std(axis=1) > 0.3].ravel(), round(seconds * RATE))
+
+
+def heard_at(scans, azimuth, start, end):
+    return share([scan for scan in scans if start < scan.time < end], azimuth)
+
+
+def test_a_turn_lasts_through_a_short_pause_and_ends_soon_after_its_last_word():
+    pieces = [np.zeros(RATE), unbroken(2), np.zeros(RATE // 4), unbroken(1.75), np.zeros(2 * RATE)]
+    scans, _ = hear(wave(CIRCLE, np.concatenate(pieces), 40, 20))
+    assert heard_at(scans, 40, 1.5, 5) > 0.95
+    assert not any(len(scan) for scan in scans if scan.time > 5.5)
+
+
+def test_a_talker_is_heard_where_a_tune_was_and_a_tune_is_none_where_a_talker_was():
+    sound = np.concatenate([tune(4), unbroken(4), tune(7)])
+    scans, _ = hear(wave(CIRCLE, sound, 120, 10))
+    assert heard_at(scans, 120, 5.5, 8) > 0.9
+    assert heard_at(scans, 120, 12, 15) == 0
+
+
+def test_someone_who_steps_aside_while_talking_leaves_no_talker_behind():
+    speech, first = unbroken(5), np.arange(5 * RATE) < 3 * RATE
+    scans, _ = hear(wave(CIRCLE, speech * first, 20, 20) + wave(CIRCLE, speech * ~first, 52, 20))
+    assert heard_at(scans, 52, 3.3, 5) > 0.9
+    assert heard_at(scans, 20, 3.3, 5) == 0
+
+
 @pytest.mark.parametrize(
     "sensor",
     [array(CIRCLE), array(pair(1)), array(EARS, head=HEAD)],
