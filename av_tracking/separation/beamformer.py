@@ -110,10 +110,10 @@ class Beamformer(Stage[BeamformerSettings, AudioBlock | TrackSet, Voice | Uttera
             spectra = self._dereverberator.process(spectra)
         newborn = [talker for talker in talkers if talker.label not in streams]
         if newborn and self._past:
-            for beams in self._look_back(newborn):
-                voice = np.concatenate([beam.voice for beam in beams])
-                voices += streams.extend(beams[0].talker.label, voice, block.time)
-                self._turns.backdate(beams)
+            for talker, earlier in zip(newborn, self._look_back(newborn), strict=True):
+                voice = np.concatenate([beam.voice for beam in earlier])
+                voices += streams.extend(talker.label, voice, block.time)
+                self._turns.backdate(earlier)
         beams = self._advance(spectra, talkers)
         for beam in beams:
             voices += streams.extend(beam.talker.label, beam.voice, block.end)

@@ -25,7 +25,7 @@ _LONGEST = 110  # 14 s, at which a turn is cut
 _CUT_WITHIN = 40  # the last 5 s, at their quietest block
 
 _AUDIBLE = 0.01  # of the power of a turn's loud frames, from which a frame is speech
-_MARGIN = 0.2  # s of audio kept on either side of the speech
+_MARGIN = 0.3  # s of audio kept on either side of the speech
 _HINDSIGHT = 16  # blocks ahead whose weights serve a block; the other talkers are still remembered
 _SAME_DIRECTION = 0.1  # radians that the talker may have moved by then
 
@@ -119,7 +119,7 @@ class TurnCutter:
         """The last ``unmarked`` blocks hold no speech of theirs, but perhaps the next talker's."""
         voice = _with_hindsight(blocks, label)
         marked = len(voice) - unmarked * len(blocks[0].spectra)
-        levels = power(voice[:marked, SPEECH_BAND]).sum(axis=1)
+        levels = power(voice[:marked, SPEECH_BAND.start :]).sum(axis=1)
         speech = np.flatnonzero(levels > _AUDIBLE * np.percentile(levels, 90))
         if not len(speech):
             return []

@@ -90,6 +90,25 @@ def test_one_person_is_one_id_one_row_an_instant_and_one_wav(tmp_path):
     assert heard(tmp_path / "speaker_1.wav", 2, 3.5, 5, 7, 8.5) == [1, 3, 3, 0, 4]
 
 
+@pytest.mark.parametrize(("returner", "second_file"), [(1, "speaker_1.wav"), (2, "speaker_2.wav")])
+def test_a_track_that_returns_keeps_its_first_words(tmp_path, returner, second_file):
+    """Its voice starts 0.7 s before its rows. The ``returner`` is the same person, or another."""
+    writer = ResultWriter(tmp_path, "room", START)
+    writer.add(AudioBlock("array", START, RATE, np.zeros((9 * RATE, 2))))
+    track = Track(1, np.ones(3), np.zeros(3), np.eye(6), 1, True, 0)
+    for step in range(90):
+        time = START + step / 10
+        writer.add(TrackSet(time, "room", (track,) if 10 <= step < 30 or step >= 60 else ()))
+        if 3 <= step < 30 or step >= 53:
+            writer.add(Voice(1, time, RATE, np.full(RATE // 10, 0.1 if step < 30 else 0.2)))
+    writer.add(Identity(1, 1, START))
+    writer.add(Identity(1, returner, START + 5.9))
+    finish(writer)
+    assert heard(tmp_path / "speaker_1.wav", 0.35, 2.95, 4) == [1, 1, 0]
+    assert heard(tmp_path / second_file, 5.35, 5.9, 8) == [2, 2, 2]
+    assert heard(tmp_path / "speaker_1.wav", 5.5) == [2 * (returner == 1)]
+
+
 def test_a_mended_swap_changes_tracks_without_a_click(tmp_path):
     run(tmp_path, {1: (0, 9), 2: (0, 9)}, [(1, 1, 0), (2, 2, 0), (1, 2, 4.95), (2, 1, 4.95)])
     assert heard(tmp_path / "speaker_1.wav", 4, 6) == [1, 2]

@@ -13,6 +13,7 @@ from av_tracking.recordings.results.journal import Row
 from av_tracking.recordings.results.voices import Turn
 
 LONGEST_STEP = 0.5  # seconds between rows, past which the time between them is not counted
+_FADE_OUT = 0.2  # seconds after a track's last row that its voice may still reach
 _VOTES = 21  # instants of an utterance at which its track's identity is looked up
 
 
@@ -47,25 +48,30 @@ class Census:
     def number(self, rows: Iterable[Row]) -> Iterator[Row]:
         """One row an instant for each person: a speaking track's, else the newest's."""
         first_rows, last_rows = self._first_rows, self._last_rows
+        # Where a voice is cut between a track's absence and its return, by the row on either side.
+        opens, closes = dict[tuple[int, float], float](), dict[tuple[int, float], float]()
         for text, instant in groupby(rows, key=lambda row: row["t"]):
             time, chosen = float(text), {}
             for row in sorted(instant, key=lambda row: (row["speaking"], int(row["track"]))):
                 label = int(row["track"])
                 first_rows.setdefault(label, time)
+                if time - (last := last_rows.get(label, time)) >= LONGEST_STEP:
+                    opens[label, time] = closes[label, last] = last + _FADE_OUT
                 last_rows[label] = time
                 chosen[self._key(label, time)] = label, row
             for key, (label, row) in sorted(chosen.items(), key=lambda pair: pair[1][0]):
                 person = self._person(key, label, time)
                 _follow(person, time, label, row["speaking"] == "1")
                 yield row | {"id": str(person.id)}
-        # A turn that opens or closes a track takes the voice before or after it too.
+        opens |= dict.fromkeys(first_rows.items(), -math.inf)
+        closes |= dict.fromkeys(last_rows.items(), math.inf)
+        # A track is reported only after its first words, which its voice holds all the same.
         for person in self.people:
             handovers = {turn.start for turn in person.turns[1:]}
             for turn in person.turns:
-                if turn.end == last_rows[turn.label] and turn.end not in handovers:
-                    turn.end = math.inf
-                if turn.start == first_rows[turn.label]:
-                    turn.start = -math.inf
+                if turn.end not in handovers:
+                    turn.end = closes.get((turn.label, turn.end), turn.end)
+                turn.start = opens.get((turn.label, turn.start), turn.start)
 
     def talker(self, label: int, start: float, end: float) -> int:
         """Once the rows are numbered, the id that a track has for most of this time."""
