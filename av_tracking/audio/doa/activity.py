@@ -20,6 +20,7 @@ _RECENT, _LASTING = 0.75, 0.92  # shares of the short and the long sum that a sc
 _PEAKED_ODDS, _AUDIBLE_ODDS, _PAUSING_ODDS = (20.0, 1000.0), (1.0, 1000.0), (1.0, 2.0)
 
 _LONGEST_GAP = 1.0  # s of silence that are bridged; a quiet talker is masked for that long
+_EARNED = 3.0  # of them for each second of sound, so that one blip does not make a turn
 _TURN_OVER = 1.5  # s
 _ATTENTION = 0.2  # s after it was last heard for which it is still tested for speech
 
@@ -38,7 +39,7 @@ class Activity:
     def __init__(self) -> None:
         self.recent = self.lasting = self.silence = self.turn = self.confidence = 0.0
         self.proven = self.is_talking = False
-        self._proof = 0.0
+        self._proof = self._sounded = 0.0  # lasting sums: of votes, and of seconds not silent
         self._pause = self._unheard = math.inf  # seconds since it last talked, and was listened to
         self._speech, self._turn_odds = SpeechEvidence(), TurnOdds()
 
@@ -62,13 +63,15 @@ class Activity:
         self.proven |= self._proof > _PROOF
         audible = share.own > _AUDIBLE
         self.silence = 0.0 if audible or share.peaked else self.silence + PERIOD
+        self._sounded = _LASTING * self._sounded + PERIOD * (not self.silence)
         self._test_for_speech(share, company)
 
         odds = self._turn_odds.update(share)
         least, most = _PEAKED_ODDS if share.peaked else _AUDIBLE_ODDS if audible else _PAUSING_ODDS
         self.confidence = 1 - 1 / (1 + min(max(odds, least), most))
         begun = self._pause < _TURN_OVER or self.recent > _RESUMING
-        bridged = self.silence < _LONGEST_GAP and self.lasting > _TALKATIVE
+        gap = min(_EARNED * self._sounded, _LONGEST_GAP)
+        bridged = self.silence < gap and self.lasting > _TALKATIVE
         in_turn = begun and odds > 1 and (bridged or not self.silence)
         self.is_talking = self.proven and self._speech.is_speech and in_turn
         self.turn = self.turn + PERIOD if self._pause < _LONGEST_GAP else 0.0
