@@ -21,6 +21,7 @@ from av_tracking.tracking.models.measurement import MeasurementModel
 from av_tracking.tracking.neighbours import Neighbours
 from av_tracking.tracking.settings import TrackerSettings
 from av_tracking.tracking.track_record import (
+    BODY_WIDTH,
     ESTABLISHED,
     LATELY,
     NEVER,
@@ -75,7 +76,7 @@ class TrackManager:
                     self._take_seat(record)
             elif not record.bodiless and self._proven(record, settings.confirmation):
                 known = self._succeeds(record) or self._take_seat(record)
-                if not known:
+                if not (known or self._may_be_twin(record)):
                     record.label, self.next_label = self.next_label, self.next_label + 1
         self._unite_twins()
         reported = self._reported()
@@ -207,14 +208,24 @@ class TrackManager:
         self._unite(min(distances, key=distances.__getitem__), new)
         return True
 
+    def _may_be_twin(self, new: TrackRecord) -> bool:
+        """Whether it is at a reported track's body, and no sensor has just measured them both."""
+        return any(
+            old.located
+            and math.dist(old.state[:2], new.state[:2]) < BODY_WIDTH
+            and not old.measured_with(new)
+            for old in self._reported()
+        )
+
     def _unite_twins(self) -> None:
         """Two tracks that share one body, and so its measurements, become one."""
         time, since, self._twins = self.filter.time, self._twins, {}
         located = [record for record in self._reported() if record.located]
         for one, other in combinations(located, 2):
             if one.may_share_body(other, time):
-                at_once = (seen for name, seen in one.seen.items() if seen == other.seen[name])
-                self._twins[one, other] = max(since.get((one, other), time), *at_once, NEVER)
+                self._twins[one, other] = max(
+                    [since.get((one, other), time), *one.measured_with(other)]
+                )
         for pair, start in self._twins.items():
             if time - start > TWIN_TIME:
                 self._unite(*sorted(pair, key=lambda record: (record.sighted, record.heard)))

@@ -121,6 +121,10 @@ class TrackRecord:
         """How far this is from a seat, seen from above: arrays tell heights poorly."""
         return _deviations(seat.state - self.state, self.covariance, LEANING**2, axes=2)
 
+    def measured_with(self, other: "TrackRecord") -> list[float]:
+        """The times of those sensors' latest measurements of it that also measured the other."""
+        return [seen for name, seen in self.seen.items() if NEVER < seen == other.seen[name]]
+
     def may_share_body(self, other: "TrackRecord", time: float) -> bool:
         """Whether the two are in one place, or on two cameras' lines of sight that cross."""
         if math.dist(self.state[:2].tolist(), other.state[:2].tolist()) < BODY_WIDTH:
