@@ -296,6 +296,17 @@ def test_a_small_face_in_two_cameras_ends_as_one_track_where_their_lines_cross(t
     assert track.position == pytest.approx(person, abs=0.05)
 
 
+@pytest.mark.parametrize("together", [False, True])
+def test_a_second_track_at_a_body_needs_one_sensor_that_measures_both(together):
+    first, second = (Source(name, deviations=(0.02,) * 3) for name in ("first", "second"))
+    person, beside = [3, 0, 0], [3, 0.3, 0]
+    scans = [first.exact(step / 10, person) for step in range(40)]
+    for step in range(20, 40):
+        scans.append(second.exact(step / 10 + 0.05, [person, beside] if together else beside))
+    track_sets = run(tracker_of(first, second), in_order(scans))
+    assert labels_of(track_sets) == ({1, 2} if together else {1})
+
+
 def test_someone_who_walks_straight_at_a_camera_is_followed():
     def mouth(time):
         return np.array([np.interp(time, (2, 6), (5, 2)), 0, 0.3])
