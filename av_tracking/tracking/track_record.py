@@ -22,6 +22,7 @@ HOLD_PER_PROOF = 4.0  # s of hold that a second of proof earns
 SIGHTED_HOLD = 2.5  # times tracker.hold after a sighting, as occlusions outlast pauses
 
 STEP_ASIDE = 0.2  # m; the deviation between where a track was lost and where it is found anew
+STILL = 0.1  # m/s; the noise of directions gives a seated talker less
 LEANING = 0.13  # m; the deviation of a mouth about its seat
 SAME_PLACE = 3.0  # deviations
 YOUNG = 1.0  # s of proof under which a new voice may still take an earlier one's label
@@ -113,8 +114,13 @@ class TrackRecord:
         return last <= self.born
 
     def deviations_from(self, old: "TrackRecord", time: float) -> float:
-        """How far this is from a lost track, by whichever covariance makes it nearer."""
-        covariances = [self.covariance, *([old.covariance] if old.reported(time) else [])]
+        """How far this is from a lost track, by whichever covariance makes it nearer.
+
+        That of a voice which stood still is left out: it soon grows to cover the next person.
+        """
+        moving = math.hypot(*old.state[VELOCITY][:2]) > STILL
+        roaming = old.reported(time) and (old.located or moving)
+        covariances = [self.covariance, *([old.covariance] if roaming else [])]
         return min(_deviations(old.state - self.state, each, STEP_ASIDE**2) for each in covariances)
 
     def deviations_from_seat(self, seat: Seat) -> float:
