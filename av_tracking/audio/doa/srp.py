@@ -26,7 +26,8 @@ _USELESS = 1.8  # spreads of error from the microphones' noise at which a vote c
 _SPREAD = (
     0.022  # at an extent of 1 m; measured to fall with the extent's root, as reflections remain
 )
-_SPREADS = {1: (0.06, 0.17), 2: (0.09, 0.17), 3: (0.17, 0.17)}  # least and greatest, by rank
+# A small flat array's is kept below its votes' own, or it would merge sources 30 degrees apart.
+_SPREADS = {1: (0.06, 0.17), 2: (0.09, 0.12), 3: (0.17, 0.17)}  # least and greatest, by rank
 
 
 def phase_transform(spectra: Array) -> Array:
