@@ -95,7 +95,8 @@ class TurnCutter:
     def _lead_in(self, label: int) -> list[_Heard]:
         """A new track's look-back is marked as speaking throughout, and is taken whole."""
         since = self._said_until.get(label, -np.inf)
-        blocks = [block for block in self._recent if label in block.beams and block.time > since]
+        unbroken = takewhile(lambda block: label in block.beams, reversed(self._recent))
+        blocks = [block for block in unbroken if block.time > since][::-1]
         unmarked = takewhile(lambda block: not block.beams[label].talker.speaking, blocks)
         return blocks[max(len(list(unmarked)) - _LEAD, 0) :]
 

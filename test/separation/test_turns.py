@@ -30,13 +30,14 @@ def heard(turns, duration):
     return recorded(sum(said(turns, duration, label) for label in AZIMUTHS))
 
 
-def utterances(audio, marked, born=0.0, **settings):
+def utterances(audio, marked, born=0.0, away=(0, 0), **settings):
     """Each with the time of the audio at which it came out, which is infinite at the flush."""
 
     def tracks_at(time):
         speaking = {label for label, start, end in marked if start < time - LATE < end}
         tracks = (track(label, place, label in speaking) for label, place in PLACES.items())
-        return TrackSet(time, "room", tuple(tracks) if time >= born else ())
+        present = time >= born and not away[0] < time < away[1]
+        return TrackSet(time, "room", tuple(tracks) if present else ())
 
     stage, outputs = converse(duration=0.1).beamformer(**settings), []
     items = [(time, tracks_at(time)) for time in np.arange(0, audio[-1].end, 0.128)]
@@ -80,6 +81,12 @@ def test_a_newcomers_utterance_begins_before_their_track(method):
     turns = [(1, 1.0, 2.5)]
     ((utterance, _),) = utterances(blocks(heard(turns, 3.5)), turns, born=1.55, method=method)
     assert likeness(utterance, said(turns, 3.5, 1), 1.0, 1.2) > 0.8
+
+
+def test_a_track_that_was_away_with_no_look_back_keeps_its_utterance_on_time():
+    turns = [(1, 1.8, 3.2)]
+    ((utterance, _),) = utterances(blocks(heard(turns, 4)), turns, away=(1.5, 2), look_back=0.0)
+    assert likeness(utterance, said(turns, 4, 1), 2.2, 3.2) > 0.8
 
 
 def test_a_long_turn_is_cut_at_its_pause_and_loses_nothing():
