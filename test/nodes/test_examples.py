@@ -3,6 +3,7 @@ import sys
 from pathlib import Path
 
 import numpy as np
+import pytest
 from support import senders, spoken
 from support.senders import START, track
 
@@ -14,8 +15,23 @@ from av_tracking.nodes.core.interfaces import TRACKS, TRANSCRIPTS, UTTERANCES, T
 EXAMPLES = Path(__file__).parents[2] / "examples"
 
 
-def test_a_transcript_is_printed_with_its_talker(graph):
-    node = graph.run(sys.executable, EXAMPLES / "who_said_what.py")
+@pytest.fixture
+def example(graph):
+    """Runs one, and kills it in the end: plain ``rclpy.spin`` was seen to hang on Ctrl-C."""
+    started = []
+
+    def run(name, *arguments):
+        started.append(graph.run(sys.executable, EXAMPLES / name, *arguments))
+        return started[-1]
+
+    yield run
+    graph.check()
+    for process in started:
+        graph.kill(process)
+
+
+def test_a_transcript_is_printed_with_its_talker(graph, example):
+    node = example("who_said_what.py")
     transcripts = graph.publisher(TRANSCRIPTS)
     left = make("geometry_msgs/msg/Point", x=0.0, y=2.0, z=1.5)
     message = make(TRANSCRIPTS.type, person=2, position=left, text="Come here.")
@@ -23,9 +39,9 @@ def test_a_transcript_is_printed_with_its_talker(graph):
     graph.until(lambda: line in node.log, lambda: transcripts.publish(message))
 
 
-def test_the_robot_turns_to_one_talker_and_stops_when_tracks_do(graph):
+def test_the_robot_turns_to_one_talker_and_stops_when_tracks_do(graph, example):
     turns = graph.collect(Topic("cmd_vel", "geometry_msgs/msg/Twist"), lambda m: m.angular.z)
-    graph.run(sys.executable, EXAMPLES / "face_the_talker.py")
+    example("face_the_talker.py")
     tracks = graph.publisher(TRACKS)
 
     def show(left_speaks, right_speaks, until):
@@ -40,20 +56,20 @@ def test_the_robot_turns_to_one_talker_and_stops_when_tracks_do(graph):
     graph.until(lambda: turns[-1] == 0)
 
 
-def test_any_command_can_be_the_recognizer(graph):
+def test_any_command_can_be_the_recognizer(graph, example):
     transcripts = graph.collect(TRANSCRIPTS, decode_transcript)
     count = "import sys, wave; print(wave.open(sys.argv[1]).getnframes(), 'samples')"
-    graph.run(sys.executable, EXAMPLES / "own_recognizer.py", sys.executable, "-c", count)
+    example("own_recognizer.py", sys.executable, "-c", count)
     utterances = graph.publisher(UTTERANCES)
     message = encode_utterance(make, spoken.utterance(np.zeros(500), label=3), "base")
     graph.until(lambda: transcripts, lambda: utterances.publish(message))
     assert (transcripts[0].label, transcripts[0].text) == (3, "500 samples")
 
 
-def test_a_detector_that_the_rig_lacks_starts_a_track(graph):
+def test_a_detector_that_the_rig_lacks_starts_a_track(graph, example):
     sets = graph.collect(TRACKS, conversions.decode_tracks)
     graph.start("tracker", rig=senders.write_rig(graph.folder, radar={"type": "radar"}))
-    graph.run(sys.executable, EXAMPLES / "own_detector.py")
+    example("own_detector.py")
     legs = graph.publisher(Topic("legs", "geometry_msgs/msg/PoseArray"))
     poses = [conversions.encode_pose(make, Pose.from_rpy([2, 1, 0], [0, 0, 0]))]
     times = itertools.count(START, 0.1)
