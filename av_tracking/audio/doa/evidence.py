@@ -55,7 +55,7 @@ class SpeechEvidence:
 
     def __init__(self) -> None:
         self._evidence = self._level = 0.0
-        self._needed = _SPEECH
+        self._alone = False
         self._rest = 0  # scans
         self._ripple: Array | None = None  # of the last scan, if that was listened to
         self._likeness = self._likeness_weight = 0.0
@@ -63,7 +63,9 @@ class SpeechEvidence:
 
     @property
     def is_speech(self) -> bool:
-        return self._evidence > self._needed
+        """A sound that is alone and holds no pitch is believed sooner."""
+        plain = self._alone and self._likeness <= _TONAL * self._likeness_weight
+        return self._evidence > (_SPEECH_ALONE if plain else _SPEECH)
 
     @property
     def is_noise(self) -> bool:
@@ -82,7 +84,7 @@ class SpeechEvidence:
 
         ``own`` are its votes of its own, and ``others`` those of all other sources.
         """
-        self._needed = _SPEECH_ALONE if company is Company.NOTHING else _SPEECH
+        self._alone = company is Company.NOTHING
         if self._evidence < 0 and own < _TELLING:
             self._evidence *= 1 - _FORGIVEN
         if beam is None or self._rest:
