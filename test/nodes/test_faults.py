@@ -287,14 +287,14 @@ def noise_image():
 def test_a_flood_is_shed_and_counted_and_the_node_catches_up(graph, node):
     camera = senders.CAMERA | {"settings": {"field_of_view": 60, "rate": 10}}
     rig = senders.write_rig(graph.folder, array=senders.ARRAY, camera=camera)
-    heavy = {  # with how many to send at once: 200 and 30 times real time
+    heavy = {  # with how many to send at once
         "audio_localizer": (AUDIO, senders.audio(1), 40),
         "person_detector": (Topic("camera/image_raw", images.COMPRESSED), noise_image(), 6),
     }
     topic, message, burst = heavy[node]
     data, steps = bytearray(ros.serialize_message(message)), itertools.count()
     stamps = graph.collect(MEASUREMENTS, lambda scan: conversions.seconds(scan.header.stamp))
-    process = graph.start(node, rig=rig, backlog=0.05)
+    process = graph.start(node, rig=rig, backlog=0)  # so that no machine is fast enough
     graph.heard_by(node, MEASUREMENTS)
     sensor = graph.publisher(topic)
 
