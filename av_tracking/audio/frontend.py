@@ -6,6 +6,7 @@ import numpy as np
 import soxr
 
 from av_tracking.audio.clipping import ClippingMonitor
+from av_tracking.audio.echo.clean import CleanAudio
 from av_tracking.model.errors import InputError
 from av_tracking.model.geometry import Array
 from av_tracking.model.health import Health
@@ -95,7 +96,8 @@ class Frontend:
                 f"use {MIN_SAMPLE_RATE} to {MAX_SAMPLE_RATE} Hz"
             )
         samples = np.asarray(microphone_signals(self._array, block.samples), np.float32)
-        self._clipping.update(samples, block.rate)
+        if not isinstance(block, CleanAudio):  # which the echo canceller has checked
+            self._clipping.update(samples, block.rate)
         gap = block.time - self._end
         if gap > _SEAMLESS and self._rate:
             self._health.drop("audio gaps")

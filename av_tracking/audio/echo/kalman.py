@@ -15,6 +15,10 @@ _LEARNT = 0.18  # of the variance that a block would remove if partitions were i
 _WANDER = 1e-5  # of the response's power, by which it may change in a block
 _GREATEST = 30.0  # the greatest change of the response's power, in times its first guess
 
+# Keeping each partition's response to one block takes two transforms, so after the first blocks it
+# is done less often. The filter then leaves up to 1 dB more echo, and the suppressor after it none.
+_YOUNG, _CONSTRAINT_PERIOD = 20, 4  # blocks
+
 
 class KalmanFilter:
     """A partitioned frequency-domain Kalman filter with diagonal covariance.
@@ -33,7 +37,7 @@ class KalmanFilter:
         self.weights = np.zeros((channels, partitions, BINS), np.complex64)
         self._variances = self._gain * self._profile * np.ones(BINS, np.float32)
         self._products = np.empty_like(self.weights)  # reused, so that it stays in the cache
-        self._blocks = 0
+        self._blocks = self._turn = 0
 
     def snapshot(self) -> "KalmanFilter":
         twin = copy(self)
@@ -56,18 +60,15 @@ class KalmanFilter:
 
     def update(self, played: Array, excitation: Array, errors: Array, variance: Array) -> None:
         """Learn from ``errors`` (channels, BINS), whose expected power is ``variance`` (BINS,)."""
-        steps, weights = self._variances / variance, self.weights
-        weights += np.multiply(errors[:, None], steps * played.conj(), out=self._products)
-        # Keeping each response to one block is costly, so later partitions take turns.
-        self._blocks += 1
-        turn = 1 + self._blocks % (len(played) - 1)
-        both = weights[:, 0 : turn + 1 : turn]
-        responses = fft.irfft(both)
-        responses[..., BLOCK:] = 0
-        both[:] = fft.rfft(responses)
+        steps = self._variances / variance
+        self.weights += np.multiply(errors[:, None], steps * played.conj(), out=self._products)
         self._variances *= 1 - _LEARNT * steps * excitation
-        wander = _WANDER / len(weights) * power(weights[:, 0]).sum(axis=0)
-        self._variances[: len(self._profile)] += wander * self._profile
+        self._blocks += 1
+        period = 1 if self._blocks <= _YOUNG else _CONSTRAINT_PERIOD
+        if self._blocks % period == 0:
+            self._constrain()
+            wander = period * _WANDER * power(self.weights[:, 0]).mean(axis=0)
+            self._variances[: len(self._profile)] += wander * self._profile
 
     def doubt(self, change: Array) -> None:
         """Allow for the response's having changed by this power (BINS,) in its first partition."""
@@ -81,3 +82,11 @@ class KalmanFilter:
     def response(self, channel: int) -> Array:
         """The first input's impulse response at one microphone."""
         return fft.irfft(self.weights[channel, : len(self._profile)])[:, :BLOCK].ravel()
+
+    def _constrain(self) -> None:
+        """Cut the response of the first partition, and of one other in turn, to one block."""
+        self._turn = self._turn % (self.weights.shape[1] - 1) + 1
+        both = self.weights[:, 0 : self._turn + 1 : self._turn]
+        responses = fft.irfft(both)
+        responses[..., BLOCK:] = 0
+        both[:] = fft.rfft(responses)

@@ -165,6 +165,8 @@ class EchoPath:
             np.array([mid, mid * level, mid * (np.abs(level) - 0.3), mid * (level**2 - 0.1)])
         )
         self._shapes = np.concatenate([shapes[:, None], self._shapes[:, :-1]], axis=1)
+        if side is None:
+            return
         if self._side is None and np.abs(side).max() > max(SILENCE, 0.01 * self._peak):
             self._side = np.zeros_like(self._shapes[0])
             self._response.add_input()

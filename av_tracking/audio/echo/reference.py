@@ -28,6 +28,7 @@ class Reference:
         self._resumed: deque[int] = deque()  # the first sound after each break or long silence
         self._last_sound = -np.inf
         self._sounds: deque[list[int]] = deque()  # the start and end of what is not silence
+        self._stereo = False
         self._rate = 0
         self._resampler: soxr.ResampleStream | None = None
         self._taken = 0.0  # where the stream's input ends, ahead of a resampler's output
@@ -48,6 +49,7 @@ class Reference:
     def write(self, start: int, both: Array) -> None:
         """Take mid and side (count, 2) that are already on the microphones' clock."""
         self.samples.write(start, both.T)
+        self._stereo = self._stereo or bool(both[:, 1].any())
         if len(loud := np.flatnonzero(np.abs(both) > SILENCE) // 2):
             first, last = start + int(loud[0]), start + int(loud[-1]) + 1
             if first - self._last_sound > _LONG_SILENCE:
@@ -77,12 +79,12 @@ class Reference:
             return heard
         return min(self._next, heard)
 
-    def read(self, start: float, count: int) -> tuple[Array, Array]:
-        """Mid and side (count,) from a ``start`` that may lie between two samples."""
+    def read(self, start: float, count: int) -> tuple[Array, Array | None]:
+        """Mid and any side (count,) from a ``start`` that may lie between two samples."""
         whole, fraction = divmod(round(start * _FRACTIONS), _FRACTIONS)
         mid, side = self.samples.read(whole + 1 - REACH, whole + count + REACH)
         taps = _TAPS[fraction]
-        return np.correlate(mid, taps), np.correlate(side, taps) if side.any() else side[:count]
+        return np.correlate(mid, taps), np.correlate(side, taps) if self._stereo else None
 
     def finish(self) -> None:
         """Take what the resampler still holds, because the stream has ended or broken off."""

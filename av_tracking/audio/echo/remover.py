@@ -14,8 +14,10 @@ from av_tracking.model.geometry import Array
 
 _HOLD = 4 * BLOCK  # samples held back while an echo may be starting; finding it takes that long
 _REPLAY = 8 * BLOCK  # samples that are cancelled again once the delay is known
-_PATIENCE = 3 * BLOCK  # samples of poor cancellation after which the echo is searched for again
 _SELDOM = 16 * BLOCK  # samples between searches when nothing is held back for them
+# Samples of poor cancellation after which the echo is searched for again. They must be most of what
+# the search sees, or it finds the old delay.
+_PATIENCE = 12 * BLOCK
 _LOUDER = 30.0  # a reference with so many times its greatest earlier power counts as new
 
 # Shares of the microphones' power that a path leaves in a block.

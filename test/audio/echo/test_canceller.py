@@ -107,6 +107,12 @@ def test_a_new_path_or_delay_is_learnt_within_two_seconds(change):
     assert over(echo, cleaned(stream(echo + rest, played)) - rest, 4) > 18
 
 
+def test_a_new_delay_is_found_by_the_first_search_for_it():
+    played, before, rest = parts()
+    echo = np.vstack([before[: 3 * RATE], parts(delay=0.3).echo[3 * RATE :]])
+    assert over(echo, cleaned(stream(echo + rest, played)) - rest, 3.5, 4) > 18
+
+
 @pytest.mark.parametrize("reference", ["missing", "silent", "wrong"])
 def test_a_reference_without_an_echo_changes_no_sample_and_soon_delays_none(reference):
     played, heard, _ = parts()
