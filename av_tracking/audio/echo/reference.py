@@ -13,6 +13,7 @@ from av_tracking.model.readings import AudioBlock
 REACH = 16  # samples on each side of a fractional delay, which is then flat to 7 kHz
 SILENCE = 3e-4  # of full scale, -70 dB; a reference whose peaks are below it plays nothing
 WAIT = round(0.1 * RATE)  # samples for which microphones wait for a reference that is flowing
+_LONGEST_WAIT = RATE // 2  # the same, if it comes in long blocks that have already been played
 _SEAMLESS = 0.05  # seconds by which a block may miss the end of the one before
 _LONG_SILENCE = 5 * RATE  # samples in which an unwatched drift may have moved the echo
 _FRACTIONS = 1024  # of a sample, to which a delay is rounded; the error is -62 dB at 4 kHz
@@ -33,6 +34,7 @@ class Reference:
         self._resampler: soxr.ResampleStream | None = None
         self._taken = 0.0  # where the stream's input ends, ahead of a resampler's output
         self._next = 0
+        self._heard, self._wait = 0, float(WAIT)
 
     def add(self, block: AudioBlock, start: float) -> None:
         """Take a loudspeaker's block, whose stamp is at the sample numbered ``start``."""
@@ -42,7 +44,11 @@ class Reference:
             self._resampler = soxr.ResampleStream(block.rate, RATE, 2)
             self._last_sound = -np.inf
         assert self._resampler is not None
-        self._taken += len(block.samples) * RATE / block.rate
+        length = len(block.samples) * RATE / block.rate
+        self._taken += length
+        # A sound card's monitor sends each block after playing it, so the next is as far behind.
+        is_late = start + length / 2 < self._heard
+        self._wait = min(max(1.5 * length, WAIT), _LONGEST_WAIT) if is_late else WAIT
         both = mid_and_side(block.samples)
         self._append(both if block.rate == RATE else self._resampler.resample_chunk(both))
 
@@ -72,9 +78,10 @@ class Reference:
 
     def complete(self, heard: int) -> int:
         """Up to where no more is to come, now that the microphones have reached ``heard``."""
+        self._heard = heard
         if not self._rate:
             return heard
-        if heard - self._taken > WAIT:
+        if heard - self._taken > self._wait:
             self.finish()
             return heard
         return min(self._next, heard)

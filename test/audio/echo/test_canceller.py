@@ -22,10 +22,10 @@ def canceller(sensors=SENSORS, **settings):
     return EchoCanceller(array, loudspeakers, EchoCancellerSettings(**settings))
 
 
-def stream(heard, played, rate=RATE):
+def stream(heard, played, rate=RATE, sizes=(1024, 1024)):
     """Both in order of arrival, the microphones first."""
-    sent = blocks(played, 1024 * rate // RATE, rate=rate, sensor="speaker")
-    return sorted(blocks(heard, 1024) + sent, key=arrival)
+    sent = blocks(played, sizes[1] * rate // RATE, rate=rate, sensor="speaker")
+    return sorted(blocks(heard, sizes[0]) + sent, key=arrival)
 
 
 def cleaned(items, sensors=SENSORS, suppress=False):
@@ -54,6 +54,12 @@ def test_suppression_leaves_only_the_noise_from_the_first_sound_on_and_spares_th
     for start in np.arange(0, INTERRUPTS - 0.3, 0.25):
         assert -6 < over(rest, clean, start, start + 0.25) < 3  # the echo is 35 dB over it
     assert over(rest, clean - rest, INTERRUPTS) > 10
+
+
+@pytest.mark.parametrize("sizes", [(2048, 2048), (512, 4096)])
+def test_long_blocks_that_come_once_they_are_played_are_waited_for(sizes):
+    played, echo, rest = parts(delay=0, drift=0)
+    assert over(echo, cleaned(stream(echo + rest, played, sizes=sizes)) - rest, 2) > 22
 
 
 def test_a_playback_channel_serves_at_any_rate():
