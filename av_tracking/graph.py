@@ -123,6 +123,7 @@ def plan(
                 "move them to the rig's settings"
             )
     awaited = tuple(node.sensors[0] for node in nodes)  # a joint scan bears its first array's name
+    nodes.sort(key=lambda node: node.executable != "audio_localizer")  # a detector may take scans
     nodes.append(NodePlan("tracker", "tracker", awaited, shared["tracker"]))
     if arrays and shared["beamformer"].method != "none":
         array = shared["beamformer"].array or arrays[0]

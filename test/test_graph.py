@@ -46,6 +46,11 @@ def test_a_loudspeaker_serves_every_array_and_is_not_awaited():
     assert not graph.plan(talking, {"echo_canceller.enabled": False})[0].cleaned
 
 
+def test_a_localizer_comes_before_the_detector_that_may_take_its_scans():
+    nodes = graph.plan(rig(camera={"type": "camera"}, a=ARRAY), NO_IDENTITY)
+    assert [node.executable for node in nodes[:2]] == ["audio_localizer", "person_detector"]
+
+
 def test_a_joint_localizer_takes_every_array():
     nodes = graph.plan(rig(a=ARRAY, b=ARRAY), {"audio_localizer.method": "network"})
     assert [node.sensors for node in nodes[:2]] == [("a", "b"), ("a",)]
