@@ -38,6 +38,9 @@ class Dereverberator:
         self._rows = np.zeros((bins, _BANDS * frames, self._taps + channels), np.complex64)
         self._moments = np.zeros((bins, self._taps, self._taps + channels), np.complex64)
         self._filters = np.zeros((bins, self._taps, channels), np.complex64)
+        # Of a row's powers in its level: the mean of y's, and a little of the mean of x's.
+        shares = [_QUIETEST / self._taps] * self._taps + [1 / channels] * channels
+        self._shares = np.array(shares, np.float32)
         self._turn = 0
 
     def process(self, spectra: Array) -> Array:
@@ -56,8 +59,7 @@ class Dereverberator:
 
     def _renew(self, band: slice) -> None:
         rows, taps, moments = self._rows[band], self._taps, self._moments[band]
-        powers = power(rows)
-        levels = powers[..., taps:].mean(axis=2) + _QUIETEST * powers[..., :taps].mean(axis=2)
+        levels = power(rows) @ self._shares
         weighted = rows[..., :taps].conj() * (1 / (levels[..., None] + TINY))
         moments *= self._kept
         moments += weighted.swapaxes(1, 2) @ rows
