@@ -44,5 +44,5 @@ class Lockstep:
         for node in self._nodes:
             for output in node.all_outputs:
                 sent[output.topic] += output.count
-        inputs = (source for node in self._nodes for source in node.inputs)
+        inputs = (source for node in self._nodes for source in node.inputs if source.subscription)
         return +Counter({source: sent[source.topic] - source.count for source in inputs})
