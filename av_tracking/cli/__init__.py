@@ -14,6 +14,7 @@ from typing import NoReturn
 
 from av_tracking import __version__
 from av_tracking.model.errors import InputError
+from av_tracking.runtime.exiting import note_status
 from av_tracking.runtime.threads import use_one_thread
 
 COMMANDS = {
@@ -42,8 +43,11 @@ def _prepare_process() -> None:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    words = list(sys.argv[1:] if argv is None else argv)
     _prepare_process()
+    return note_status(_run(list(sys.argv[1:] if argv is None else argv)))
+
+
+def _run(words: list[str]) -> int:
     parser = _Parser(prog="av-tracking", description="Who is where, and what each of them says.")
     parser.add_argument("--version", action="version", version=__version__)
     commands = parser.add_subparsers(required=True, metavar="COMMAND")

@@ -43,6 +43,9 @@ class AudioCaptureNode(BaseNode):
         return [self.health, self._device.health]
 
     def finish(self) -> None:
+        self.close()
+
+    def close(self) -> None:
         self._device.close()
 
     def _read(self) -> None:

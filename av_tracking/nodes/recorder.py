@@ -102,10 +102,9 @@ class RecorderNode(BaseNode):
                 self.health.warn(warning)
         return [self.health]
 
-    def destroy_node(self) -> None:
+    def close(self) -> None:
         """Unfinished results do not take the place of earlier ones."""
         self._staging.__exit__(InterruptedError, InterruptedError(), None)
-        super().destroy_node()
 
     def _stage_folder(self) -> Path:
         self._target = Path(self.settings.out).expanduser()

@@ -62,9 +62,8 @@ class TranscriberNode(BaseNode):
         for task in list(self._tasks):
             self._retire(task)
 
-    def destroy_node(self) -> None:
+    def close(self) -> None:
         self._worker.shutdown(cancel_futures=True)
-        super().destroy_node()
 
     def _receive(self, message: Any) -> None:
         utterance, most = decode_utterance(message), self.settings.max_waiting

@@ -1,6 +1,11 @@
 import pytest
 
 from av_tracking import cli
+from av_tracking.runtime.exiting import note_status
+
+
+def pytest_sessionfinish(exitstatus):
+    note_status(exitstatus)  # in case the probes hang at exit
 
 
 @pytest.fixture

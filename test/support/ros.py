@@ -4,9 +4,12 @@ import fcntl
 import os
 import signal
 import subprocess
+import sys
 import tempfile
 import time
+from contextlib import ExitStack
 from pathlib import Path
+from textwrap import dedent
 from unittest import mock
 
 import pytest
@@ -15,16 +18,23 @@ rclpy = pytest.importorskip("rclpy", reason="ROS 2 is not sourced")
 pytest.importorskip("av_tracking.msg", reason="the package's messages are not built")
 
 from ament_index_python import get_package_prefix  # noqa: E402
+from rcl_interfaces.srv import SetParameters  # noqa: E402
+from rclpy.duration import Duration  # noqa: E402
 from rclpy.executors import SingleThreadedExecutor  # noqa: E402
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy  # noqa: E402
 from rclpy.serialization import serialize_message as serialize_message  # noqa: E402
 from rclpy.signals import SignalHandlerOptions  # noqa: E402
 
 from av_tracking.nodes.core import interfaces  # noqa: E402
+from av_tracking.runtime.exiting import at_exit  # noqa: E402
 
 PATIENCE = 120.0  # seconds; only a failing test ever waits this long
 
 _DOMAINS = [1 + (os.getpid() + step) % 100 for step in range(100)]
+
+# Leaving a domain can hang, as ``ros_session`` explains, so the probes leave theirs only at exit.
+_closed_probes = ExitStack()
+at_exit(_closed_probes.close)
 
 
 def claim_domain():
@@ -95,7 +105,7 @@ class Probe:
             domain_id=domain,
             signal_handler_options=SignalHandlerOptions.NO,
         )
-        self.node = rclpy.create_node("probe", context=self._context)
+        self.node = rclpy.create_node("probe", context=self._context, enable_rosout=False)
         self._executor = SingleThreadedExecutor(context=self._context)
         self._executor.add_node(self.node)
         self.statuses = {}
@@ -116,6 +126,10 @@ class Probe:
         publisher = self.node.create_publisher(kind, topic.name, _profile(reliable, topic.latched))
         self.until(lambda: publisher.get_subscription_count() >= subscribers)
         return publisher
+
+    def acknowledged(self, publisher):
+        """Wait until its subscribers have all that it sent. Fast DDS asks them every 3 s."""
+        self.until(lambda: publisher.wait_for_all_acked(Duration(seconds=0.1)))
 
     def until(self, condition, meanwhile=None):
         """Wait for ``condition`` and return its value; keep calling ``meanwhile``, at 50 Hz."""
@@ -159,6 +173,11 @@ class Probe:
         self.node.destroy_client(client)
         return answer.result()
 
+    def change(self, node, name, value):
+        """Set a parameter of a running node, and return the node's answer."""
+        parameters = [rclpy.Parameter(name, value=value).to_parameter_msg()]
+        return self.call(SetParameters, f"/{node}/set_parameters", parameters=parameters).results[0]
+
     def check(self):
         """Fail early where waiting has become pointless."""
 
@@ -167,6 +186,7 @@ class Probe:
 
     def close(self):
         self._executor.shutdown()
+        _closed_probes.enter_context(self.node.handle)  # a handle that is in use outlives its node
         self.node.destroy_node()
         rclpy.shutdown(context=self._context)
 
@@ -196,6 +216,11 @@ class Graph(Probe):
         log = self.folder / f"{self._started}.log"
         self._processes.append(Process([str(word) for word in command], log, self.environment))
         return self._processes[-1]
+
+    def run_altered(self, alteration, *arguments):
+        """Run ``av-tracking`` or a node's executable after some lines of Python."""
+        script = "import runpy, sys; del sys.argv[0]; runpy.run_path(sys.argv[0], None, '__main__')"
+        return self.run(sys.executable, "-c", f"{dedent(alteration)}\n{script}", *arguments)
 
     def start(self, name, remaps=(), **parameters):
         return self.run(*node_command(name, remaps, **parameters))

@@ -244,6 +244,9 @@ class BaseNode(Node):
     def finish(self) -> None:
         """Give out what is still held, because the run ends."""
 
+    def close(self) -> None:
+        """Let go of files, threads and devices, however the run has ended."""
+
     def _backlog(self) -> float:
         return math.inf if self.job.replay else self._common.current.backlog
 

@@ -6,7 +6,7 @@ import signal
 import sys
 import time
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from typing import TypeVar
 
 import rclpy
@@ -17,6 +17,7 @@ from av_tracking.model.errors import InputError
 from av_tracking.nodes.core import binding
 from av_tracking.nodes.core.base import TICK, BaseNode
 from av_tracking.nodes.core.waiting import wait_for_work
+from av_tracking.runtime.exiting import at_exit, note_status
 from av_tracking.runtime.heap import keep_heap
 
 N = TypeVar("N", bound=BaseNode)
@@ -24,6 +25,8 @@ N = TypeVar("N", bound=BaseNode)
 _SIGNALS = [signal.SIGINT, signal.SIGTERM]
 if signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # a closed terminal, unless under nohup
     _SIGNALS.append(signal.SIGHUP)
+
+_ended = ExitStack()  # what is left to destroy of a session that has ended
 
 
 class Session:
@@ -71,9 +74,21 @@ class Session:
             self.serve(min(remaining, TICK))
         return True
 
+    def destroy(self) -> None:
+        self.executor.shutdown()
+        for node in self.nodes:
+            node.destroy_node()
+        rclpy.try_shutdown()
+
 
 @contextmanager
 def ros_session(arguments: Sequence[str]) -> Iterator[Session]:
+    """Its nodes are destroyed only when the process exits, after all else, and under a time limit.
+
+    Destroying the last node can hang for ever. Fast DDS 2.14 and 3.2 give up telling a thread to
+    stop if its shared memory stays locked for a second, and then wait for that thread.
+    """
+    _ended.close()
     try:
         rclpy.init(args=list(arguments), signal_handler_options=SignalHandlerOptions.NO)
     except RuntimeError as error:
@@ -88,10 +103,10 @@ def ros_session(arguments: Sequence[str]) -> Iterator[Session]:
     finally:
         for number in _SIGNALS:  # launch repeats a terminal's Ctrl-C
             signal.signal(number, signal.SIG_IGN)
-        session.executor.shutdown()
+        _ended.callback(session.destroy)
+        at_exit(_ended.close)
         for node in session.nodes:
-            node.destroy_node()
-        rclpy.shutdown()
+            node.close()
 
 
 def run(kind: type[N], work: Callable[[N, Session], None] = lambda _, s: s.spin()) -> int:
@@ -106,5 +121,5 @@ def run(kind: type[N], work: Callable[[N, Session], None] = lambda _, s: s.spin(
             node.report()
     except (InputError, OSError) as error:
         print(f"{kind.executable}: {error}", file=sys.stderr)
-        return 1
-    return 0
+        return note_status(1)
+    return note_status(0)
