@@ -40,12 +40,15 @@ def test_a_localizer_works_alone_and_turns_to_the_canceller_once_that_runs(graph
         return graph.node.get_subscriptions_info_by_topic(f"/{senders.AUDIO.name}")
 
     def hear_the_talker():
-        scans.clear()
-        found = graph.until(
-            lambda: [scan for scan in scans if len(scan.values)],
-            lambda: microphones.publish(senders.audio(next(indices))),
+        since = senders.sound(next(indices)).end
+
+        def azimuths():
+            return [scan.values[0, 0] for scan in scans if len(scan) and scan.time > since]
+
+        graph.until(
+            lambda: len(azimuths()) >= 5, lambda: microphones.publish(senders.audio(next(indices)))
         )
-        assert found[0].values[0, 0] == pytest.approx(senders.AZIMUTH, abs=0.1)
+        assert np.median(azimuths()) == pytest.approx(senders.AZIMUTH, abs=0.1)
 
     hear_the_talker()
     canceller = graph.start("echo_canceller", rig=rig)

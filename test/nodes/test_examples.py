@@ -17,7 +17,7 @@ EXAMPLES = Path(__file__).parents[2] / "examples"
 
 @pytest.fixture
 def example(graph):
-    """Runs one, and kills it in the end: plain ``rclpy.spin`` was seen to hang on Ctrl-C."""
+    """Runs one, and kills it in the end, as nothing limits how long a plain node takes to exit."""
     started = []
 
     def run(name, *arguments):
@@ -68,7 +68,8 @@ def test_any_command_can_be_the_recognizer(graph, example):
 
 def test_a_detector_that_the_rig_lacks_starts_a_track(graph, example):
     sets = graph.collect(TRACKS, conversions.decode_tracks)
-    graph.start("tracker", rig=senders.write_rig(graph.folder, radar={"type": "radar"}))
+    rig = senders.write_rig(graph.folder, radar={"type": "radar"})
+    graph.start("tracker", rig=rig, backlog=3600)
     example("own_detector.py")
     legs = graph.publisher(Topic("legs", "geometry_msgs/msg/PoseArray"))
     poses = [conversions.encode_pose(make, Pose.from_rpy([2, 1, 0], [0, 0, 0]))]

@@ -39,10 +39,10 @@ WARN = b"\x01"
 class Tracking:
     """A tracker, and the sensors that feed it."""
 
-    def __init__(self, graph, sensors=("radar",), **parameters):
+    def __init__(self, graph, sensors=("radar",)):
         self.graph = graph
         rig = senders.write_rig(graph.folder, **dict.fromkeys(sensors, senders.RADAR))
-        self.parameters = {"rig": rig, "backlog": 3600, "source_timeout": 3600} | parameters
+        self.parameters = {"rig": rig, "backlog": 3600, "source_timeout": 3600}
         self.tracks = graph.collect(TRACKS, conversions.decode_tracks)
         self.start()
         self.scans = graph.publisher(MEASUREMENTS)
@@ -51,6 +51,10 @@ class Tracking:
         self.graph.statuses.clear()
         self.process = self.graph.start("tracker", **self.parameters)
         self.graph.heard_by("tracker", TRACKS)
+
+    def time_out_after(self, seconds):
+        """Until this is called, no pause of a slow machine counts as a sensor's silence."""
+        assert self.graph.change("tracker", "source_timeout", seconds).successful
 
     def show(self, start, seconds=2, sensors=("radar",), **scan):
         """Send scans at 10 Hz; return the last track set once they are all but worked off."""
@@ -72,8 +76,11 @@ def test_late_duplicate_and_disordered_scans_are_counted_and_keep_the_track(grap
     assert after.label == before.label
     assert (np.diff([each.time for each in tracking.tracks]) > 0).all()
     graph.until(lambda: graph.dropped("tracker", "late messages") == 1)
-    counts = [n for key, n in graph.status("tracker").items() if key.startswith("dropped")]
-    assert sum(map(int, counts)) >= 3
+
+    def drops():
+        return (int(n) for key, n in graph.status("tracker").items() if key.startswith("dropped"))
+
+    graph.until(lambda: sum(drops()) >= 3)
 
 
 def test_damaged_scans_are_counted_and_keep_the_track(graph):
@@ -94,8 +101,9 @@ def test_damaged_scans_are_counted_and_keep_the_track(graph):
 
 
 def test_a_sensor_that_stops_is_named_while_the_other_carries_the_track(graph):
-    tracking = Tracking(graph, ("radar", "other"), source_timeout=0.5)
+    tracking = Tracking(graph, ("radar", "other"))
     (before,) = tracking.show(START, sensors=("radar", "other")).tracks
+    tracking.time_out_after(0.5)
     stamps = (START + step / 10 for step in itertools.count(20))
 
     def send(*sensors):
@@ -112,14 +120,16 @@ def test_a_sensor_that_stops_is_named_while_the_other_carries_the_track(graph):
 
 def test_tracks_outlive_a_stamp_from_the_future_but_expire_when_every_sensor_stops(graph):
     noises = graph.collect(NOISES, conversions.decode_noises)
-    tracking = Tracking(graph, source_timeout=2)
+    tracking = Tracking(graph)
     tracking.show(START)
     tracking.scans.publish(senders.scan(START + 1e5))
     assert tracking.show(START + 2).tracks
+    tracking.time_out_after(2)
     graph.until(lambda: not tracking.tracks[-1].tracks and noises)
     assert len(labels_of(tracking.tracks)) == 1
     expired = tracking.tracks[-1].time
 
+    tracking.time_out_after(3600)
     tracking.tracks.clear()
     assert tracking.show(START + 8).tracks
     assert tracking.tracks[0].time > expired

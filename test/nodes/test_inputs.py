@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from support import senders
+from support import ros, senders
 from support.senders import RATE, START, installed
 
 from av_tracking.messages import audio, clouds, conversions, images
@@ -120,15 +120,13 @@ def test_stamps_that_lag_steadily_are_mended(graph):
 
 def test_a_node_works_on_if_rclpy_s_private_binding_differs(graph):
     """Its calls of the binding are given objects that lack what it expects."""
-    code = """if True:
-        from av_tracking.nodes import tracker
+    alteration = """
         from av_tracking.nodes.core import binding
         take = binding.take
         binding.take = lambda subscription: take(object())
-        exit(tracker.main())
     """
     rig, steps = senders.write_rig(graph.folder, radar=senders.RADAR), itertools.count()
-    process = graph.run(sys.executable, "-c", code, "--ros-args", "-p", f"rig:={rig}")
+    process = graph.run_altered(alteration, *ros.node_command("tracker", rig=rig, backlog=3600))
     tracks, scans = graph.collect(TRACKS), graph.publisher(MEASUREMENTS)
     identities = graph.publisher(IDENTITIES)  # which wake no node
     identities.publish(conversions.encode_identity(make, Identity(1, 7, START)))
@@ -238,7 +236,8 @@ def returns(step):
 @needs("radar_msgs/msg/RadarScan")
 def test_a_radar_driver_is_replaced_by_one_of_another_type(graph):
     scans = graph.collect(MEASUREMENTS, conversions.decode_scan)
-    graph.start("radar_adapter", rig=senders.write_rig(graph.folder, radar=senders.RADAR))
+    rig = senders.write_rig(graph.folder, radar=senders.RADAR)
+    graph.start("radar_adapter", rig=rig, backlog=3600)
     steps = itertools.count()
     for type_name, encode in ((clouds.CLOUD, cloud), ("radar_msgs/msg/RadarScan", returns)):
         driver = graph.publisher(Topic("radar/points", type_name), reliable=encode is cloud)

@@ -40,6 +40,9 @@ def test_ctrl_c_leaves_valid_results_and_a_jump_in_time_starts_a_second_part(gra
     voices = graph.collect(VOICES, conversions.decode_voice)
     live = graph.run(*LIVE, "--rig", rig, "--out", out)
     graph.heard_by("tracker", TRACKS, 4)
+    for node in ("audio_localizer_array", "tracker", "beamformer"):  # whatever the machine's speed
+        assert graph.change(node, "backlog", 3600).successful
+    assert graph.change("tracker", "source_timeout", 3600).successful
     microphones = graph.publisher(senders.AUDIO, 3)
     for _ in range(2):
         tracks.clear()

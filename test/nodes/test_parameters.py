@@ -8,7 +8,7 @@ from av_tracking.tracking.settings import TrackerSettings
 
 
 def test_settings_are_described_parameters_and_live_ones_change(graph):
-    from rcl_interfaces.srv import DescribeParameters, GetParameters, SetParameters
+    from rcl_interfaces.srv import DescribeParameters, GetParameters
 
     tracks = graph.collect(TRACKS, conversions.decode_tracks)
     rig = senders.write_rig(graph.folder, radar=senders.RADAR, silent=senders.RADAR)
@@ -23,24 +23,18 @@ def test_settings_are_described_parameters_and_live_ones_change(graph):
     assert [value.double_value for value in values] == [5, 3]
     assert "'hodl' is no parameter" in process.log
 
-    def change(name, value):
-        parameters = [ros.rclpy.Parameter(name, value=value).to_parameter_msg()]
-        return graph.call(SetParameters, "/tracker/set_parameters", parameters=parameters).results[
-            0
-        ]
-
     for name, value, reason in [
         ("wait", 9.0, "out of range"),
         ("wait", 9, "use 0 to 5 s"),
         ("wait", "soon", "is not a number"),
         ("filter", "pmbm", "read-only"),
     ]:
-        refusal = change(name, value)
+        refusal = graph.change("tracker", name, value)
         assert not refusal.successful
         assert reason in refusal.reason
 
     # With the wait that it started with, these scans would all be held for `silent`.
-    assert change("wait", 0).successful
+    assert graph.change("tracker", "wait", 0).successful
     graph.heard_by("tracker", TRACKS)
     scans = graph.publisher(MEASUREMENTS, reliable=False)
     stamps = itertools.cycle(senders.START + step / 100 for step in range(90))

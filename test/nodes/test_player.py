@@ -19,6 +19,7 @@ def test_it_knows_nodes_that_were_started_by_hand(graph, tmp_path):
     player = graph.start("player", rig=rig, bag=tmp_path / "bag")
     assert graph.wait(player) == 0
     assert "playing without" not in player.log
+    graph.until(lambda: len(scans) >= 5)
     assert len(scans) == 5
 
 

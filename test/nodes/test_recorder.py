@@ -40,12 +40,14 @@ def test_noises_reach_the_summary_and_no_journal_stays(graph):
     recorder = graph.start("recorder", rig=rig, out=out)
     tracks, noises = graph.publisher(TRACKS), graph.publisher(NOISES)
     fan = NoiseSource(np.array([0.0, 2, 0]), np.eye(3), "noise")
-    for step in range(11):
+    tracks.publish(senders.tracks(START, track(1)))  # noises count only once there are tracks
+    (table,) = graph.until(lambda: list(out.glob("unfinished-*/tracks.csv")))
+    for step in range(1, 11):
         moment = TrackSet(START + step / 10, "base", (track(1),), (fan,))
         noises.publish(conversions.encode_noises(make, moment))
         tracks.publish(conversions.encode_tracks(make, moment))
-    (table,) = graph.until(lambda: list(out.glob("unfinished-*/tracks.csv")))
     graph.until(lambda: table.read_text().count("\n") == 12)
+    graph.acknowledged(noises)
     graph.stop(recorder)
 
     (noise,) = json.loads((out / "summary.json").read_text())["noises"]

@@ -15,10 +15,10 @@ def test_a_live_rig_is_calibrated_from_its_scans(graph, tmp_path):
     rig, out = tmp_path / "rig.yaml", tmp_path / "new.yaml"
     rig.write_text("frame: room\nsensors: {radar: {type: radar}, camera: {type: radar}}")
     words = f"calibrate --rig {rig} --fixed radar --out {out} --seconds 20".split()
-    command = graph.run(*COMMAND, *words)
-    publisher = graph.publisher(interfaces.MEASUREMENTS)
     scans = scans_of([RADAR, placed(CAMERA, degrees=(0, 0, 12))], rig_of(RADAR, CAMERA), seconds=60)
     waiting = iter(scans)
+    command = graph.run(*COMMAND, *words)
+    publisher = graph.publisher(interfaces.MEASUREMENTS)
 
     def send():
         if scan := next(waiting, None):
