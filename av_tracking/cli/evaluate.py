@@ -30,7 +30,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--rig", type=Path, help="the rig that holds --sensor")
     add("--sensor", metavar="NAME", help="take angles about this sensor, or pixels in its image")
     gates, cutoffs = (
-        ", ".join({f"{getattr(space, name):g} {space.unit}": 0 for space in SPACES.values()})
+        ", ".join(dict.fromkeys(f"{getattr(each, name):g} {each.unit}" for each in SPACES.values()))
         for name in ("gate", "cutoff")
     )
     numbers = {

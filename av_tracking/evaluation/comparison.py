@@ -34,12 +34,12 @@ FORMAT = 1  # of evaluation.json
 _PLOTTED = ("tracks", "ospa", "ospa2", "gospa", "sdr", "sir", "si_sdr", "stoi", "predicted_ovrl")
 _MAX_POINTS = 900  # of one curve; longer ones are averaged down
 _HEIGHT = 110
-_NARROW = 3  # runs, up to which two tables fit beside each other
+_NARROW = 3  # the most runs with which two tables still fit side by side
 _SCORES = re.compile("(?<=<!--scores-->).*(?=<!--/scores-->)", re.DOTALL)  # in page/report.html
 
 
 class _Line(NamedTuple):
-    """One figure for every run, with the text of the best one unless all are equal."""
+    """One figure, with a cell for each run. ``best`` is the best cell, or empty if all agree."""
 
     name: str
     cells: list[str]
@@ -163,8 +163,8 @@ def _chart(evaluation: Evaluation, key: str, runs: dict[str, Who]) -> Markup:
     span = min(options.start, times.min()), max(options.end, times.max())
     chart = TimeChart(span, (low - margin, high + margin), _HEIGHT)
     levels = ticks(low - margin, high + margin, 5, [1] if key == "tracks" else [])
-    names = {key: figure.name for group in GROUPS.values() for key, figure in group.items()}
-    title = names.get(key, "Tracks, over the number of people in grey")
+    names = (group[key].name for group in GROUPS.values() if key in group)
+    title = next(names, "Tracks, over the number of people in grey")
     title = title.format(SPACES[options.space].unit)
     marks = (who.group(line(chart.x(t), chart.y(v), "line")) for who, t, v in curves)
     return join(tag("h3", title), chart.draw(title, {v: f"{v:g}" for v in levels}, *marks))

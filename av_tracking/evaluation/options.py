@@ -17,7 +17,7 @@ MAX_INSTANTS = 1_000_000
 
 @dataclass(frozen=True)
 class Options:
-    """What is left NaN or empty follows from the tables: see ``av-tracking evaluate --help``."""
+    """The flags of ``av-tracking evaluate``. One left NaN or empty is derived from the tables."""
 
     space: str = ""
     gate: float = math.nan
@@ -35,12 +35,14 @@ class Options:
         if self.space and self.space not in SPACES:
             raise unknown("space", self.space, SPACES)
         for field in fields(self):
-            value = getattr(self, field.name)
-            if isinstance(field.default, float) and not math.isfinite(value):
-                if math.isinf(value) or not math.isnan(field.default):
+            if isinstance(field.default, float):
+                value = getattr(self, field.name)
+                left_open = math.isnan(value) and math.isnan(field.default)
+                if not (math.isfinite(value) or left_open):
                     raise InputError(f"{field.name} is {value}; give a finite number")
-            elif field.name in ("gate", "cutoff", "window", "step") and value <= 0:
-                raise InputError(f"{field.name} is {value:g}; give a number above 0")
+        for name in ("gate", "cutoff", "window", "step"):
+            if getattr(self, name) <= 0:
+                raise InputError(f"{name} is {getattr(self, name):g}; give a number above 0")
         for name, low, high in (("order", 1, 10), ("block", 0.25, 60), ("collar", 0, 5)):
             if not low <= getattr(self, name) <= high:
                 raise InputError(f"{name} is {getattr(self, name):g}; give {low} to {high}")
@@ -63,7 +65,7 @@ class Options:
         return replace(self, space=space, step=step, **open_)  # type: ignore[arg-type]
 
     def instants(self) -> Array:
-        """Every ``step`` from ``start`` on, up to but without ``end``."""
+        """Every ``step`` from ``start`` on, up to but not including ``end``."""
         steps = (self.end - self.start) / self.step
         if steps > MAX_INSTANTS:
             raise InputError(

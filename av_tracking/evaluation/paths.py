@@ -71,7 +71,10 @@ class Paths:
         return float(np.median(gaps[gaps > 0])) if (gaps > 0).any() else 0.0
 
     def sample(self, instants: Array, reach: float) -> list[Array]:
-        """For each of the rising ``instants``, every id's nearest row within ``reach`` seconds."""
+        """For each of the rising ``instants``, the index of each id's nearest row in time.
+
+        An id that has no row within ``reach`` seconds is left out.
+        """
         starts = np.searchsorted(self.times, instants - reach)
         ends = np.searchsorted(self.times, instants + reach, side="right")
         counts = ends - starts

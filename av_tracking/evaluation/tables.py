@@ -33,7 +33,7 @@ _LARGEST = 1e12  # of any number: above every Unix time in seconds, and safe to 
 
 
 class Table:
-    """A CSV with ``t``, ``id`` and some columns that say where. One with no rows has them all."""
+    """A CSV with ``t``, ``id`` and columns of places. An empty one fits every space."""
 
     def __init__(self, path: Path) -> None:
         self.path = path
@@ -106,7 +106,7 @@ def _is_in_image(path: Path) -> bool:
 
 
 def _whole(id_: str) -> str:
-    """``3`` for the ``3.0`` or ``3.00e+00`` of a table that was saved as floats."""
+    """Turn ``3.0`` or ``3.00e+00`` into ``3``, for a table that was saved as floats."""
     is_float = re.fullmatch(r"-?\d{1,15}\.\d+(e\+0\d)?", id_)
     return str(int(float(id_))) if is_float and float(id_).is_integer() else id_
 
@@ -119,7 +119,7 @@ def _as_seen(points: Array, sensor: Sensor, space: str) -> Array:
         return points
     if not isinstance(sensor, Camera) or sensor.calibration is None:
         raise InputError(f"{sensor} has no calibration in the rig; give its size and intrinsics")
-    from av_tracking.vision.camera import CameraModel  # which is slow to load OpenCV
+    from av_tracking.vision.camera import CameraModel  # here, as OpenCV is slow to load
 
     camera = CameraModel(sensor.calibration)
     pixels = camera.project(points)

@@ -20,17 +20,17 @@ _PER_FRAME = (
 
 
 def score_tracks(truth: Paths, found: Paths, options: Options | None = None) -> Score:
-    """Instants with neither people nor tracks are left out of means, so they flatter nobody."""
+    """Instants with neither people nor tracks are left out, as they would lower mean errors."""
     options = (options or Options()).completed(truth)
     instants = options.instants()
     frames = make_frames(truth, found, instants, options.space, options.gate)
     series = _series(frames, options)
-    clear, higher = clear_mot(frames, options.gate), hota(frames, options.gate)
+    clear, higher_order = clear_mot(frames, options.gate), hota(frames, options.gate)
     seconds = len(instants) * options.step
     figures = {name: mean(values) for name, values in series.items()}
-    figures |= {name: float(values[AT_GATE]) for name, values in higher._asdict().items()}
+    figures |= {name: float(values[AT_GATE]) for name, values in higher_order._asdict().items()}
     figures |= {
-        "hota": mean(higher.hota),
+        "hota": mean(higher_order.hota),
         "mota": clear.mota,
         "motp": clear.motp,
         "recall": clear.recall,
@@ -49,10 +49,10 @@ def score_tracks(truth: Paths, found: Paths, options: Options | None = None) -> 
 
 
 def _series(frames: list[Frame], options: Options) -> dict[str, Array]:
-    shape = options.cutoff, options.order
+    metric = options.cutoff, options.order
     values = np.full((len(frames), len(_PER_FRAME)), np.nan)
     for row, (_, _, apart) in zip(values, frames, strict=True):
         if any(apart.shape):
-            row[:] = *ospa(apart, *shape), *gospa(apart, *shape), localization_error(apart)
+            row[:] = *ospa(apart, *metric), *gospa(apart, *metric), localization_error(apart)
     window = max(1, round(options.window / options.step))
-    return dict(zip(_PER_FRAME, values.T, strict=True)) | {"ospa2": ospa2(frames, window, *shape)}
+    return dict(zip(_PER_FRAME, values.T, strict=True)) | {"ospa2": ospa2(frames, window, *metric)}

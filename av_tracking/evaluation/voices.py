@@ -20,8 +20,9 @@ from av_tracking.model.errors import InputError
 from av_tracking.model.geometry import Array
 
 RATE = 16_000  # Hz, at which everything is compared
-SPEAKING = 0.05  # of the energy of a talker's loudest block, from which a block is scored
-AUDIBLE = 0.001  # likewise, from which a talker counts as interference
+# Shares of the energy of a talker's loudest block:
+SPEAKING = 0.05  # from this, the talker's block is scored
+AUDIBLE = 0.001  # from this, the talker counts as interference to the others
 LEAD = 32  # samples by which a voice may come before its reference, as after a linear-phase filter
 _STOI_FAILED = 1e-5  # what pystoi answers when there is too little speech
 
@@ -118,7 +119,7 @@ def _sizes(clean: Voices, seconds: float) -> tuple[int, int]:
 def _levels(
     clean: Voices, starts: Sequence[int], size: int
 ) -> Iterator[tuple[int, dict[str, float]]]:
-    """The blocks in which somebody speaks, with each talker's energy over their greatest."""
+    """The blocks in which somebody speaks, with each talker's share of their peak energy."""
     energies = np.array(
         [[np.sum(voice.read(start, size) ** 2) for voice in clean.values()] for start in starts]
     )

@@ -115,7 +115,7 @@ class Cast:
         return motion
 
     def _voices(self, blocks: list[Fields], speech: Path | None) -> dict[int, Sound]:
-        """By the index of each talker who has no script."""
+        """The voice of each talker who has no script, by the talker's index."""
         unscripted = {index: fields for index, fields in enumerate(blocks) if "says" not in fields}
         spare: list[Sound] = [VOICES[index % len(VOICES)] for index in range(len(blocks))]
         if speech is not None:
@@ -142,22 +142,22 @@ class Cast:
                 raise fields.error(f"give only one of says and {key}")
         if not isinstance(fields["says"], list) or not fields["says"]:
             raise fields.error("says must be a list of {start: SECONDS, file: FILE, text: WORDS}")
-        free, leave = _stay(fields)
+        earliest, leave = _stay(fields)
         files, texts, turns = [], [], []
         for number, block in enumerate(fields["says"], start=1):
             line = Fields(block, f"{fields.where}: says {number}", ("start", "file", "text"))
             start, file = float(line.numbers("start")), self.folder / str(line["file"])
             if not file.is_file():
                 raise line.error(f"{file} is no file; check the path")
-            if start < free:
+            if start < earliest:
                 raise line.error(
                     f"start {start:g} is before the talker has entered or ended the last turn; "
-                    f"give {free:g} or later"
+                    f"give {earliest:g} or later"
                 )
-            free = start + spoken_length(file)
+            earliest = end = start + spoken_length(file)
             files.append(file)
             texts.append(line.get("text", ""))
-            turns.append([start, min(free, leave)])
+            turns.append([start, min(end, leave)])
         spans = np.array(turns)
         return Script(tuple(files), tuple(texts)), spans[spans[:, 0] < leave]
 
@@ -182,7 +182,7 @@ class Cast:
         return enter + np.append(0, lengths.cumsum()[:-1]).reshape(-1, 2)
 
     def _jumps(self, turns: list[Array], seats: Array) -> list[Jumps]:
-        """For each turn a new seat that nobody is using, taken halfway through the pause before."""
+        """Before each turn, halfway through the pause, a talker moves to a seat that is free."""
         random = random_stream(self.seed, "jumps")
         taken: list[list[int]] = [[] for _ in turns]
         free_from = np.full(len(seats), -np.inf)
@@ -199,7 +199,7 @@ class Cast:
 
 
 def route(fields: Fields) -> Route:
-    """The ``path`` of rows of a time and three coordinates."""
+    """The route in ``path``, each row of which is a time and three coordinates."""
     rows = fields.numbers("path", -1, 4)
     steps = np.diff(rows, axis=0)
     if (steps[:, 0] <= 0).any():

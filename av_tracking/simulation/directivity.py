@@ -1,7 +1,7 @@
 """A voice is weaker behind its talker, the more so the higher its frequency.
 
-At an angle from straight ahead its gain is 1 - shadow(f) (1 - cos angle) / 2: from no direction
-at all for the lowest notes to nearly a cardioid for the highest.
+At an angle from straight ahead its gain is 1 - shadow(f) (1 - cos angle) / 2: the lowest notes
+are omnidirectional, and the highest nearly a cardioid.
 """
 
 import numpy as np

@@ -31,12 +31,12 @@ class Head:
         self._filters = responses[:, np.arange(-REACH, REACH + 1)] * tukey(2 * REACH + 1)
 
     def filters(self, sources: Array) -> Array:
-        """Taps (n, microphones, 2 REACH + 1) for sources (n, 3), about the centre's free sound."""
+        """Taps (n, microphones, 2 REACH + 1) from the free sound at the centre, by source."""
         directions = sources / np.linalg.norm(sources, axis=1, keepdims=True).clip(1e-9)
         return legvander(directions @ self._normals.T, self._orders[-1]) @ self._filters
 
     def diffuse_covariance(self, frequencies: Array) -> Array:
-        """(frequencies, microphones, microphones) of sound from all sides, of free power 1."""
+        """The covariance (frequencies, microphones, microphones) of a unit diffuse field."""
         powers = np.abs(self._terms(frequencies)) ** 2 / (2 * self._orders[:, None] + 1)
         polynomials = legvander(self._normals @ self._normals.T, self._orders[-1])
         return np.einsum("of,abo->fab", powers, polynomials)

@@ -1,6 +1,7 @@
 """What a scene's arrays record: every source at its level, and the microphones' own noise."""
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 import soxr
@@ -20,7 +21,7 @@ LOUDEST = 0.04  # RMS at the loudest array, which leaves 28 dB for peaks
 
 
 def record(scene: Scene) -> Iterator[AudioBlock | Voice]:
-    """The arrays' audio; and at the first microphone each talker's direct sound and the mixture."""
+    """The arrays' audio, and as voices the first microphone's mixture and direct sounds."""
     if not (arrays := scene.rig.of_type(MicrophoneArray)):
         return
     sources, hiss = _sources(scene)
@@ -66,24 +67,31 @@ class _Emitter:
         self.recent = np.append(self.recent[BLOCK:], self._gain * self._tape.read(BLOCK))
 
 
+class _Level(NamedTuple):
+    """A source's ``power`` at 1 m, and the power ``gains`` of its paths to the arrays."""
+
+    power: float
+    gains: Array
+
+
 def _sources(scene: Scene) -> tuple[list[_Emitter], float]:
     """The talkers, the noises and the loudspeaker, and the RMS of the microphones' own noise.
 
     Levels come from what room acoustics predicts, so nothing has to be rendered twice. An SNR is
     against all talkers speaking at once, reflections included, averaged over arrays and waypoints.
     """
-    talkers = [(10 ** (each.level / 10), _reach(scene, each.mouth)) for each in scene.talkers]
-    speech = sum(power * reach.mean() for power, reach in talkers) or 1.0
+    talkers = [_Level(10 ** (each.level / 10), _gains(scene, each.mouth)) for each in scene.talkers]
+    speech = sum(power * gains.mean() for power, gains in talkers) or 1.0
     noises = []
     for noise in scene.noises:
-        reach = _reach(scene, noise.motion) if noise.motion else np.ones(1)
-        noises.append((speech * 10 ** (-noise.snr / 10) / reach.mean(), reach))
-    own = []
+        gains = _gains(scene, noise.motion) if noise.motion else np.ones(1)
+        noises.append(_Level(speech * 10 ** (-noise.snr / 10) / gains.mean(), gains))
+    robot = _Level(0.0, np.zeros(1))
     if voice := scene.robot_voice:
-        near = _reach(scene, voice.motion).max(keepdims=True)  # it rides with the microphones
-        own.append((speech * 10 ** (voice.level / 10) / near.item(), near))
+        near = _gains(scene, voice.motion).max(keepdims=True)  # it rides with the microphones
+        robot = _Level(speech * 10 ** (voice.level / 10) / near.item(), near)
     hiss = speech * 10 ** (-scene.snr / 10)
-    loudest = hiss + sum(power * reach.max() for power, reach in talkers + noises + own)
+    loudest = hiss + sum(power * gains.max() for power, gains in [*talkers, *noises, robot])
     scale = LOUDEST**2 / max(loudest, speech)
     sources = []
     for talker, (power, _) in zip(scene.talkers, talkers, strict=True):
@@ -96,12 +104,12 @@ def _sources(scene: Scene) -> tuple[list[_Emitter], float]:
         sources.append(_Emitter(scene, tape, noise.motion, scale * power))
     if voice:
         tape = playback.played(voice, scene.seed)
-        sources.append(_Emitter(scene, tape, voice.motion, scale * own[0][0]))
+        sources.append(_Emitter(scene, tape, voice.motion, scale * robot.power))
     return sources, float(np.sqrt(scale * hiss))
 
 
-def _reach(scene: Scene, motion: Motion | Carried) -> Array:
-    """Power gains from each of a source's places to each array at each of the robot's."""
+def _gains(scene: Scene, motion: Motion | Carried) -> Array:
+    """Power gains from each waypoint of a source to each array, at each waypoint of the robot."""
     firsts = [
         scene.mounts[array.name].to_parent(array.microphones[0])
         for array in scene.rig.of_type(MicrophoneArray)
@@ -114,7 +122,9 @@ def _reach(scene: Scene, motion: Motion | Carried) -> Array:
 class _Recorder:
     """One array, from the room's sound to its driver's stream."""
 
-    def __init__(self, scene: Scene, array: MicrophoneArray, sources: list[_Emitter], hiss: float):
+    def __init__(
+        self, scene: Scene, array: MicrophoneArray, sources: list[_Emitter], hiss: float
+    ) -> None:
         self._scene, self._array, self._sources, self._hiss = scene, array, sources, hiss
         self._capsules = Capsules(array)
         self._random = random_stream(scene.seed, "hiss", array.name)

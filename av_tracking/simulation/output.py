@@ -73,7 +73,7 @@ def write_scene(
 
 
 def _earlier_output(folder: Path, wanted: list[str]) -> list[str]:
-    """What an earlier run wrote, to be replaced. A user's own rig or recording never is."""
+    """The files of an earlier run, which may be replaced. A user's own files never are."""
     listed = read_yaml(folder / MANIFEST).get("files") if (folder / MANIFEST).is_file() else None
     ours = [*listed, MANIFEST] if isinstance(listed, list) else []
     earlier = [path.name for path in folder.glob("*") if path.name in ours]

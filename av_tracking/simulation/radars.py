@@ -17,10 +17,10 @@ from av_tracking.simulation.motion import MOMENT
 from av_tracking.simulation.scene import Scene, Talker, random_stream
 
 ERRORS = np.array([0.015, 0.03, 0.02])  # deviations of azimuth (rad), elevation (rad), range (m)
-FULL_RANGE, THINNING = 3.4, 1.5  # m, past which a body's points thin out by this power of range
-STILL_SHARE = 0.35  # of a walker's points that are left of someone who keeps their range
+FULL_RANGE, THINNING = 3.4, 1.5  # past this many metres, points thin out by this power of range
+STILL_SHARE = 0.35  # of a walker's points, for a body whose range does not change
 WALKING = 0.4  # m/s along the line of sight, from which a body returns all of its points
-FADING = (0.9, 0.3)  # the deviation of the logarithm of their number, still and walking
+FADING = (0.9, 0.3)  # the deviation of the logarithm of the number of points, still and walking
 FADING_TIME = 0.4  # s
 BODY_SPREAD = 0.1  # m, the deviation of points about a body's axis
 KNEES = 0.2  # of the mouth's height, below which a body returns nothing
@@ -29,7 +29,8 @@ LIMBS = 0.35  # of a walker's speed, added to that deviation
 LEAKAGE = 0.15  # chance that a hidden point is seen all the same
 GHOST_SHARE = 0.28  # of a body's points that its ghost has
 GHOST_LIFE = 1.2  # s on average
-# What share of the path, out and back, goes by way of a wall; and whether the return does.
+# For each kind of ghost: the share of the round trip that goes by way of a wall, and whether the
+# way back does, which sets the ghost's direction.
 GHOST_PATHS = ((1.0, True), (0.5, True), (0.5, False))
 FURNITURE_POINTS = 2.5  # mean per piece and scan
 FURNITURE_CANDIDATES = 1000
@@ -71,8 +72,8 @@ def sweep(scene: Scene, radar: Radar) -> Iterator[PointCloud]:
         returns = returns[covers(view, pose.to_child(returns[:, _PLACE]))]
         sights = returns[:, _PLACE] - eye
         own_velocity = (scene.pose(radar, time + MOMENT).translation - eye) / MOMENT
-        closing = (sights * (returns[:, _VELOCITY] - own_velocity)).sum(axis=1)
-        doppler = closing / np.linalg.norm(sights, axis=1) + returns[:, _FLUTTER]
+        receding = (sights * (returns[:, _VELOCITY] - own_velocity)).sum(axis=1)
+        doppler = receding / np.linalg.norm(sights, axis=1) + returns[:, _FLUTTER]
         measured = random.normal(spherical(pose.to_child(returns[:, _PLACE])), ERRORS)
         points = RADAR_AXES[radar.forward].to_parent(_cartesian(measured))
         intensity = returns[:, _INTENSITY]
@@ -90,7 +91,7 @@ def _returns(places: Array, velocity: Array, flutter: float, random: np.random.G
 
 
 def _furniture(scene: Scene) -> Array:
-    """Still reflectors (n, 3), the same for every radar, and at first in view of the first."""
+    """Still reflectors (n, 3), the same for every radar. The first radar sees them at the start."""
     walls = scene.room.walls
     low, high = walls.min.copy(), walls.max.copy()
     low[2], high[2] = np.add(FURNITURE_HEIGHTS, walls.min[2])
@@ -118,16 +119,15 @@ def _body(
     places = random.normal(mouth, BODY_SPREAD, (random.poisson(scene.radars.points * share), 3))
     places[:, 2] = floor + (mouth[2] - floor) * random.uniform(KNEES, 1, len(places))
     others = [other.mouth(time) for other in scene.present(time) if other is not talker]
-    seen = ~hidden(places, eye, np.reshape(others, (-1, 3))) | (
-        random.random(len(places)) < LEAKAGE
-    )
+    behind = hidden(places, eye, np.reshape(others, (-1, 3)))
+    seen = ~behind | (random.random(len(places)) < LEAKAGE)
     return _returns(places[seen], velocity, BREATHING + LIMBS * speed, random)
 
 
 class _Reflections:
-    """What lasts from scan to scan of how one body reflects: its ghost's path, and ``fading``.
+    """The state of one body's reflections, which lasts from scan to scan.
 
-    That is a Gauss-Markov process of unit variance.
+    It holds the path of the body's ghost, and ``fading``, a Gauss-Markov process of unit variance.
     """
 
     def __init__(self, scene: Scene, random: np.random.Generator) -> None:
@@ -144,7 +144,7 @@ class _Reflections:
 
     def ghost(self, body: Array, eye: Array) -> Array:
         """Some of the body's points, at the mean range and range rate of the ways out and back."""
-        direct = body[self._random.random(len(body)) < GHOST_SHARE * self._haunted]
+        direct = body[self._random.random(len(body)) < GHOST_SHARE * self._has_ghost]
         mirrored = direct.copy()
         mirrored[:, _PLACE][:, self._axis] = 2 * self._wall - direct[:, self._axis]
         mirrored[:, _VELOCITY][:, self._axis] *= -1
@@ -162,7 +162,7 @@ class _Reflections:
 
     def _choose_ghost(self) -> None:
         random, walls = self._random, self._scene.room.walls
-        self._haunted = random.random() < self._scene.radars.ghosts
+        self._has_ghost = random.random() < self._scene.radars.ghosts
         self._axis = random.integers(2)
         self._wall = random.choice([walls.min[self._axis], walls.max[self._axis]])
         self._path = GHOST_PATHS[random.integers(len(GHOST_PATHS))]

@@ -55,7 +55,7 @@ def readings(scene: Scene) -> Iterator[Reading | Transform]:
 
 
 def truth(scene: Scene) -> Iterator[Truth]:
-    """The mouths of all in the room. One who is both silent and out of view is not scored."""
+    """The mouths of all in the room. Whoever is silent and out of view is not scored."""
     listens, bounds = bool(scene.rig.of_type(MicrophoneArray)), scene.rig.bounds
     cameras = {camera: camera_model(camera) for camera in scene.rig.of_type(Camera)}
     for time in scene.ticks(TRUTH_RATE):

@@ -1,4 +1,4 @@
-"""A scene with every random choice of its file made. Positions are in the frame of ``rig``."""
+"""A scene, once its file's random choices are made. Positions are in the frame of ``rig``."""
 
 import zlib
 from collections.abc import Iterator, Mapping

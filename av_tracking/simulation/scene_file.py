@@ -38,7 +38,10 @@ MAX_SOURCES = 64  # talkers, and also noises
 MIN_SIDE, MAX_SIDE = 1, 100  # m, of a room
 LOUDSPEAKER_PLACE = np.array([0.08, 0, -0.15])  # m from the first array, where none is given
 
-_KEYS = "duration room snr rig robot loudspeaker talkers seats noises cameras radars"
+_KEYS = (
+    *("duration", "room", "snr", "rig", "robot", "loudspeaker"),
+    *("talkers", "seats", "noises", "cameras", "radars"),
+)
 
 
 def shipped_scenes() -> list[str]:
@@ -70,7 +73,7 @@ def load_scene(
         changes["rig"] = str(Path(rig).absolute())
     for key, value in changes.items():
         content = _changed(content, key.split("."), value, key)
-    given = Fields(content, str(scene), _KEYS.split())
+    given = Fields(content, str(scene), _KEYS)
     drawn = {
         key: _draw(_repeated(given, key), random_stream(seed, key), given) for key in given.content
     }
@@ -117,7 +120,7 @@ def _changed(content: Any, keys: list[str], value: Any, name: str) -> Any:
 
 
 def _repeated(scene: Fields, key: str) -> Any:
-    """The value of ``key``; in a list of sources, each as often as its ``count`` says."""
+    """The value of ``key``, with each talker or noise repeated as often as its ``count`` says."""
     if key not in ("talkers", "noises"):
         return scene[key]
     if not isinstance(scene[key], list):
@@ -147,17 +150,14 @@ def _parse(fields: Fields, folder: Path, seed: int, speech: Path | None) -> Scen
     duration = fields.get("duration", 20.0, range=(0.1, MAX_DURATION))
     cast = Cast(_room(fields), duration, seed, folder)
     robot = route(fields.child("robot", ["path"])) if "robot" in fields else Route.still([0, 0, 0])
-    content, where = fields["rig"], f"{fields.where}: rig"
-    if isinstance(content, str):
-        path = folder / content
-        content, where, folder = read_yaml(path), str(path), path.parent
-    built = parse_rig(content, where, folder)
+    content, where, rig_folder = _rig_source(fields, folder)
+    built = parse_rig(content, where, rig_folder)
     mounts = scene_rig.mounts(built)
     for name, sensor in built.sensors.items():
         parts = sensor.microphones if isinstance(sensor, MicrophoneArray) else np.zeros((1, 3))
         places = on_robot(robot.places[:, None], mounts[name].to_parent(parts))
         cast.require_inside(fields, f"{sensor} at", places.reshape(-1, 3))
-    content = scene_rig.restate(content, built, folder, bool(robot.places.any()))
+    content = scene_rig.restate(content, built, rig_folder, bool(robot.places.any()))
     centre = on_robot(robot.places[0], next(iter(mounts.values())).translation)
     seats = cast.seats(fields.child("seats", ["count", "distance", "height"]), centre)
     return Scene(
@@ -175,6 +175,14 @@ def _parse(fields: Fields, folder: Path, seed: int, speech: Path | None) -> Scen
         robot=robot,
         robot_voice=_robot_voice(fields, cast, built, robot),
     )
+
+
+def _rig_source(scene: Fields, folder: Path) -> tuple[Any, str, Path]:
+    """The rig's YAML content, its name in errors, and the folder that its files are relative to."""
+    if not isinstance(scene["rig"], str):
+        return scene["rig"], f"{scene.where}: rig", folder
+    path = folder / scene["rig"]
+    return read_yaml(path), str(path), path.parent
 
 
 def _robot_voice(scene: Fields, cast: Cast, rig: Rig, robot: Route) -> RobotVoice | None:

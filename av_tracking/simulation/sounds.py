@@ -84,12 +84,12 @@ def speech(sound: Sound | Script, random: np.random.Generator) -> Iterator[Array
 
 
 def spoken_length(recording: Path) -> float:
-    """Its seconds in :func:`speech`."""
+    """The seconds that a recording lasts once :func:`speech` has shortened its pauses."""
     return sum(int(_frames(piece)[1].sum()) for piece in _read(recording)) * FRAME / RATE
 
 
 def synthetic_words(voice: str, random: np.random.Generator) -> Iterator[tuple[float, str]]:
-    """The words in a built-in voice's :func:`speech`, each after the seconds to its middle."""
+    """Each word of a built-in voice's :func:`speech`, as the time of its middle and its text."""
     before = 0.0
     for piece, words in _synthesize(voice, random):
         elapsed = before + np.append(0, _frames(piece)[1].cumsum()) * FRAME / RATE
@@ -110,9 +110,8 @@ def scripted_words(script: Script) -> Iterator[tuple[float, str]]:
 
 
 def noise(sound: Sound, random: np.random.Generator) -> Iterator[Array]:
-    for piece in (
-        _machine(*NOISES[sound], random) if isinstance(sound, str) else _play(sound, random)
-    ):
+    pieces = _machine(*NOISES[sound], random) if isinstance(sound, str) else _play(sound, random)
+    for piece in pieces:
         yield _levelled(_without_rumble(piece))
 
 
@@ -139,7 +138,7 @@ def _audio_under(folder: Path) -> tuple[Path, ...]:
 
 
 def _frames(piece: Array) -> tuple[Array, Array]:
-    """Its frames (n, FRAME), and which of them (n,) are no part of a long pause."""
+    """The piece as frames (n, FRAME), and which of them (n,) lie outside long pauses."""
     frames = _without_rumble(piece)[: len(piece) // FRAME * FRAME].reshape(-1, FRAME)
     power = np.mean(frames**2, axis=1)
     return frames, binary_dilation(power >= SILENCE * power.mean(), iterations=PAUSE_FRAMES)
@@ -154,13 +153,12 @@ def _synthesize(
     while True:
         text = " ".join(random.choice(phrases) for phrases in _PHRASES * 3)
         done = subprocess.run([*command, text], capture_output=True)
+        log = done.stderr.decode(errors="replace")
         if done.returncode or not done.stdout:
-            reason = done.stderr.decode(errors="replace").strip().rpartition("\n")[2]
+            reason = log.strip().rpartition("\n")[2]
             raise InputError(f"eSpeak NG failed ({reason}); give recordings with --speech")
         samples = np.frombuffer(done.stdout, np.int16).astype(np.float32)
-        marks = re.findall(
-            rf"^{WORD_MARK} (\d+) (\d+)$", done.stderr.decode(errors="replace"), re.M
-        )
+        marks = re.findall(rf"^{WORD_MARK} (\d+) (\d+)$", log, re.MULTILINE)
         cuts = pairwise([*(int(character) for character, _ in marks), len(text)])
         words = {
             int(ms) / 1000: text[slice(*cut)].strip()

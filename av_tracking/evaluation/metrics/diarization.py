@@ -23,7 +23,7 @@ class DiarizationError(NamedTuple):
 def diarization_error(
     truth: Spans, found: Spans, scored: tuple[float, float], collar: float
 ) -> DiarizationError:
-    """Within ``scored``, but for ``collar`` seconds to either side of each true start and end.
+    """The error in the span ``scored``, less ``collar`` seconds around each true start and end.
 
     Talkers are paired one to one so that they agree longest. With no true speech, all is NaN.
     """
@@ -36,12 +36,7 @@ def diarization_error(
     edges = np.unique(edges.clip(*scored))
     middles = (edges[:-1] + edges[1:]) / 2
     seconds = np.diff(edges) * ~_inside(collars, middles)
-    talking, claimed = (
-        np.array([_inside(np.array(spans), middles) for spans in side.values()], bool).reshape(
-            len(side), len(middles)
-        )
-        for side in (truth, found)
-    )
+    talking, claimed = _activity(truth, middles), _activity(found, middles)
     agreement = (talking * seconds) @ claimed.T
     right = agreement[linear_sum_assignment(agreement, maximize=True)].sum()
     wanted, given = talking.sum(axis=0), claimed.sum(axis=0)
@@ -49,6 +44,12 @@ def diarization_error(
     speech = wanted @ seconds
     errors = speech - both, given @ seconds - both, both - right
     return DiarizationError(*(max(float(e), 0) / speech if speech else math.nan for e in errors))
+
+
+def _activity(talkers: Spans, times: Array) -> Array:
+    """Whether each talker speaks at each time, as (talkers, times)."""
+    rows = [_inside(np.array(spans), times) for spans in talkers.values()]
+    return np.array(rows, bool).reshape(len(talkers), len(times))
 
 
 def _inside(spans: Array, times: Array) -> Array:

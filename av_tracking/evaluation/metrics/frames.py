@@ -8,14 +8,15 @@ from scipy.optimize import linear_sum_assignment
 from av_tracking.evaluation.paths import Paths, distances
 from av_tracking.model.geometry import Array
 
-# Seconds from an instant within which a row counts, or else just over half its table's interval.
+# A row counts within so many seconds of an instant, or within just over half of its table's
+# interval if that is more.
 TRUTH_REACH = 0.05
 TRACK_REACH = 0.07
 _OVER_HALF = 0.501
 
 
 class Frame(NamedTuple):
-    """Whole numbers for the ``people`` (m,) and ``tracks`` (n,), and their ``distances`` (m, n)."""
+    """The indices of the ``people`` (m,) and ``tracks`` (n,), and their ``distances`` (m, n)."""
 
     people: Array
     tracks: Array
@@ -25,9 +26,10 @@ class Frame(NamedTuple):
 def make_frames(
     truth: Paths, found: Paths, instants: Array, space: str, gate: float
 ) -> list[Frame]:
-    """Somebody who is not scored is not missed, and excuses the oldest track that matches nobody.
+    """A frame for each instant, without the people who are not scored just then.
 
-    That track need not be near them: people move unnoticed, and their tracks cannot follow.
+    For each of those, the oldest track that matches nobody is left out too. It need not be near
+    them, because people move while no sensor notices, and their tracks cannot follow.
     """
     present = truth.sample(instants, max(TRUTH_REACH, _OVER_HALF * truth.interval))
     reported = found.sample(instants, max(TRACK_REACH, _OVER_HALF * found.interval))

@@ -10,7 +10,7 @@ from av_tracking.evaluation.metrics.frames import Frame
 from av_tracking.model.geometry import Array
 
 THRESHOLDS = np.arange(1, 20) / 20  # on similarity
-AT_GATE = 9  # the place of the threshold 0.5
+AT_GATE = 9  # the index of the threshold 0.5, which is the similarity at the gate
 _TINY = np.finfo(float).eps
 
 
