@@ -16,7 +16,8 @@ _WANDER = 1e-5  # of the response's power, by which it may change in a block
 _GREATEST = 30.0  # the greatest change of the response's power, in times its first guess
 
 # Keeping each partition's response to one block takes two transforms, so after the first blocks it
-# is done less often. The filter then leaves up to 1 dB more echo, and the suppressor after it none.
+# is done less often. In simulated rooms the filter then leaves up to 1 dB more echo, which makes no
+# difference after the suppressor.
 _YOUNG, _CONSTRAINT_PERIOD = 20, 4  # blocks
 
 

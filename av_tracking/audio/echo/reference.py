@@ -34,7 +34,8 @@ class Reference:
         self._resampler: soxr.ResampleStream | None = None
         self._taken = 0.0  # where the stream's input ends, ahead of a resampler's output
         self._next = 0
-        self._heard, self._wait = 0, float(WAIT)
+        self._heard = 0  # where the microphones' samples end
+        self._wait: float = WAIT
 
     def add(self, block: AudioBlock, start: float) -> None:
         """Take a loudspeaker's block, whose stamp is at the sample numbered ``start``."""
