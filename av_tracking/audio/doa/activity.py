@@ -80,10 +80,11 @@ class Activity:
     def _test_for_speech(self, share: Share, company: Company) -> None:
         """Where others mask a new talker, a peak may be all that there is to go by."""
         undecided = not (self._speech.is_speech or self._speech.is_noise)
-        attended = share.own > _AUDIBLE or (share.peaked and undecided)
+        masked = share.peaked and company is Company.VOICES
+        attended = share.own > _AUDIBLE or (masked and undecided)
         self._unheard = 0.0 if attended else self._unheard + PERIOD
         if self._pause > _TURN_OVER:
             self._speech.end_turn()
         beam = share.beam if self._unheard < _ATTENTION else None
-        own = share.own + _PEAK * (share.peaked and company is Company.VOICES)
+        own = share.own + _PEAK * masked
         self._speech.update(beam, own, share.others, company)

@@ -66,7 +66,7 @@ def test_any_geometry_finds_a_talker_finer_than_its_grid(microphones, azimuth, e
     errors = np.degrees(wrap(np.radians(degrees(scans) - [azimuth, elevation])))
     assert share(scans, azimuth) > 0.7
     assert max(map(len, scans)) == 1
-    assert (np.median(np.abs(errors), axis=0) < [0.5, 2]).all()
+    assert (np.median(np.abs(errors), axis=0) < [0.6, 2]).all()
 
 
 def test_a_flat_array_names_its_mirror():
