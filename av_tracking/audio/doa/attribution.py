@@ -70,21 +70,23 @@ class Share:
 
 def attribute(sound: Sound, steering: Array, priors: Array) -> Attribution:
     """Share a scan among sources with ``steering`` (bins, channels, k) and weights ``priors``."""
-    gains = ((sound.precision @ steering) * steering.conj()).real.sum(axis=1, keepdims=True)
-    beams = sound.whitened @ (steering.conj() * (1 / gains))
-    explained = (beams.real**2 + beams.imag**2) * gains / (sound.power[..., None] + 1e-30)
+    conjugates = steering.conj()
+    # From here on the bins come last, since NumPy is slow along a short axis.
+    gains = np.einsum("fmk,fmk->kf", sound.precision @ steering, conjugates).real[:, None].copy()
+    beams = np.ascontiguousarray((sound.whitened @ conjugates).T) * (1 / gains)
+    explained = np.abs(beams) ** 2 * gains / (np.ascontiguousarray(sound.power.T) + 1e-30)
     order = min(steering.shape[1], _MAX_ORDER)
     odds = (1 - _DIRECT * np.minimum(explained, 1)) ** -order * ((1 - _DIRECT) / _BACKGROUND)
-    salience = sound.salience.T
-    masks = _posteriors(np.ascontiguousarray(odds.T), salience, priors.astype(np.float32))
+    salience = np.ascontiguousarray(sound.salience.T)
+    masks = _posteriors(odds, salience, priors.astype(np.float32))
     votes = masks * salience
     if steering.shape[1] == 2:
-        own, worth = _own(_coherent_votes(explained.T, salience), 0.0), _PAIR_PROOF
+        own, worth = _own(_coherent_votes(explained, salience), 0.0), _PAIR_PROOF
     else:
         cells, everything = (_cells(each, _BANDS) for each in (votes, salience))
         own, worth = _own(cells, _UNCLAIMED * np.maximum(everything - cells.sum(axis=0), 0)), 1.0
     proof = (own - _STRAYED * (own.sum() - own)) * worth
-    return Attribution(masks, beams.T, votes.sum(axis=(1, 2)), own, proof)
+    return Attribution(masks, beams, votes.sum(axis=(1, 2)), own, proof)
 
 
 def _posteriors(odds: Array, salience: Array, priors: Array) -> Array:

@@ -45,6 +45,6 @@ class Salience:
         doubt = _ONSET * reverberation + self._fragility * noise
         weights = (power - _NOISE_MARGIN * noise) / (power + doubt)
         weights[weights < _LEAST] = 0
-        if np.count_nonzero(weights) > _MAX_VOTES:
-            weights[weights < np.partition(weights, -_MAX_VOTES, axis=None)[-_MAX_VOTES]] = 0
+        if len(votes := weights[weights > 0]) > _MAX_VOTES:
+            weights[weights < np.partition(votes, -_MAX_VOTES)[-_MAX_VOTES]] = 0
         return weights
