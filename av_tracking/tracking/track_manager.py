@@ -14,6 +14,7 @@ from itertools import combinations
 
 import numpy as np
 
+from av_tracking.model.geometry import Array
 from av_tracking.model.scans import Kind, Modality
 from av_tracking.model.tracks import NoiseSource, Track
 from av_tracking.tracking.filters.base import Filter
@@ -58,6 +59,7 @@ class TrackManager:
         self._seats: dict[int, Seat] = {}  # by label, the oldest first
         self._twins: dict[tuple[TrackRecord, TrackRecord], float] = {}
         self._neighbours = Neighbours()
+        self._arrays: dict[str, Array] = {}  # the latest position of each
         self._unheard: list[MeasurementModel] = []
 
     def hear(self, models: Iterable[MeasurementModel]) -> None:
@@ -65,6 +67,7 @@ class TrackManager:
         for model in models:
             if model.scan.modality == Modality.AUDIO and model.scan.kind in ANGLES:
                 self._unheard.append(model)
+                self._arrays[model.scan.sensor] = model.viewpoint.pose.translation
 
     def tracks(self, settings: TrackerSettings) -> list[Track]:
         """The tracks to report now."""
@@ -135,6 +138,7 @@ class TrackManager:
                 self._read_visibility(record, estimates.visibility[row].tolist())
                 if spoke:
                     record.seat = Seat(record.state, heard, record.born, record.located)
+                    record.heard_from = self._arrays.get(max(arrays, key=seen.__getitem__))
                 self._records[key] = record
         self._leave_seats(known)
 

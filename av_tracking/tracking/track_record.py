@@ -50,9 +50,9 @@ class TrackRecord:
 
     ``seen`` has each sensor's latest measurement of it; ``heard`` is the latest of any array, and
     ``sighted`` of any other sensor. ``talking`` is the filter's probability that it talks, and
-    ``talked`` the seconds for which it lately has. ``seat`` is where it was last
-    heard. It is ``embodied`` once sightings have established it, and ``bodiless`` if, before that,
-    a camera and a radar both found its place empty.
+    ``talked`` the seconds for which it lately has. ``seat`` is where it was last heard, and
+    ``heard_from`` where that array was. It is ``embodied`` once sightings have established it, and
+    ``bodiless`` if, before that, a camera and a radar both found its place empty.
     """
 
     key: int
@@ -71,6 +71,7 @@ class TrackRecord:
     talking: float = 0.0
     talked: float = 0.0
     seat: Seat | None = None
+    heard_from: Array | None = None
     embodied: bool = False
     bodiless: bool = False
 
@@ -118,6 +119,8 @@ class TrackRecord:
 
         That of a voice which stood still is left out: it soon grows to cover the next person.
         """
+        if self._is_opposite(old.state):
+            return math.inf
         moving = math.hypot(*old.state[VELOCITY][:2]) > STILL
         roaming = old.reported(time) and (old.located or moving)
         covariances = [self.covariance, *([old.covariance] if roaming else [])]
@@ -125,6 +128,8 @@ class TrackRecord:
 
     def deviations_from_seat(self, seat: Seat) -> float:
         """How far this is from a seat, seen from above: arrays tell heights poorly."""
+        if self._is_opposite(seat.state):
+            return math.inf
         return _deviations(seat.state - self.state, self.covariance, LEANING**2, axes=2)
 
     def measured_with(self, other: "TrackRecord") -> list[float]:
@@ -155,6 +160,12 @@ class TrackRecord:
             time - self.born,
             tuple(sorted(name for name, seen in self.seen.items() if time - seen < LATELY)),
         )
+
+    def _is_opposite(self, state: Array) -> bool:
+        """Whether a state is behind the array, which the Gaussian of an unknown range reaches."""
+        if self.heard_from is None or self.located:
+            return False
+        return bool((state[:2] - self.heard_from[:2]) @ (self.state[:2] - self.heard_from[:2]) < 0)
 
 
 def _deviations(offset: Array, covariance: Array, added_variance: float, axes: int = 3) -> float:

@@ -112,3 +112,10 @@ def test_a_noise_is_shown_without_a_track_until_it_is_no_longer_reported():
             assert shown == [("noise", True)]
         elif not 1 < each.time < 5.5:
             assert shown == []
+
+
+@pytest.mark.parametrize("silence", [0.3, 3], ids=["still reported", "a seat"])
+def test_someone_across_the_table_is_another_person(silence):
+    turns = [(0, 3, 30), (3 + silence, 6 + silence, -150), (7 + silence, 10 + silence, 30)]
+    track_sets = track(10 + silence, (ARRAY, turns))
+    assert [speakers(track_sets, *turn) for turn in turns] == [{1}, {2}, {1}]
