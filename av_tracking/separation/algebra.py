@@ -1,8 +1,4 @@
-"""Small matrices, one for each frequency bin.
-
-With the bins last, each step below is one vector operation over all of them. For an array's few
-channels that is several times faster than a LAPACK call for each bin.
-"""
+"""Small vectors and matrices, one for each frequency bin, which is their last axis."""
 
 import numpy as np
 
@@ -27,22 +23,3 @@ def outer(vectors: Array) -> Array:
 def inner(left: Array, right: Array) -> Array:
     """left^H right (..., bins) of vectors (..., m, bins)."""
     return (left.conj() * right).sum(axis=-2)
-
-
-def trace(matrices: Array) -> Array:
-    """The traces (..., bins) of Hermitian matrices (..., m, m, bins)."""
-    return np.einsum("...iif->...f", matrices.real)
-
-
-def solve(matrices: Array, sides: Array) -> Array:
-    """A^-1 B for positive definite A (..., m, m, bins) and B (..., m, n, bins), by elimination."""
-    size = matrices.shape[-2]
-    rows = np.concatenate([matrices, sides], axis=-2, dtype=np.complex64)
-    for j in range(size):
-        pivot_row = rows[..., j, None, j + 1 :, :]
-        pivot_row *= 1 / rows[..., j, None, j, None, :].real
-        rows[..., j + 1 :, j + 1 :, :] -= rows[..., j + 1 :, j, None, :] * pivot_row
-    solution = rows[..., size:, :]
-    for j in range(size - 1, 0, -1):
-        solution[..., :j, :, :] -= rows[..., :j, j, None, :] * solution[..., j, None, :, :]
-    return solution

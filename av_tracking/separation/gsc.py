@@ -7,7 +7,8 @@ import numpy as np
 from av_tracking.audio.frontend import RATE
 from av_tracking.audio.response import ArrayResponse
 from av_tracking.model.geometry import Array
-from av_tracking.separation.algebra import TINY, identity, inner, outer, power, solve
+from av_tracking.separation.algebra import TINY, identity, inner, outer, power
+from av_tracking.separation.hermitian import Hermitian
 from av_tracking.separation.separator import Beam, Separator
 from av_tracking.separation.settings import BeamformerSettings
 from av_tracking.separation.steering import BINS, HOP, Target, steering_vectors
@@ -94,7 +95,8 @@ def _null_steering(steering: Array) -> Array:
     """The columns of D (D^H D + loading)^-1, each scaled to pass its own talker unchanged."""
     talkers, channels, _ = steering.shape
     gram = inner(steering, steering[:, None]) + _NULL_LOADING * channels * identity(talkers)
-    weights = solve(gram, steering)
+    hermitian = Hermitian(talkers)
+    weights = hermitian.solve(hermitian.of(gram)[None], steering.swapaxes(0, 1)).swapaxes(0, 1)
     return weights / inner(weights, steering).real[:, None]
 
 

@@ -9,7 +9,8 @@ import numpy as np
 from av_tracking.audio.frontend import RATE
 from av_tracking.audio.response import ArrayResponse
 from av_tracking.model.geometry import Array
-from av_tracking.separation.algebra import TINY, identity, inner, outer, power, solve, trace
+from av_tracking.separation.algebra import TINY, inner, power
+from av_tracking.separation.hermitian import Hermitian
 from av_tracking.separation.masks import MaskEstimator
 from av_tracking.separation.post_filter import post_filter
 from av_tracking.separation.separator import Beam, Separator
@@ -22,7 +23,7 @@ _ABSENT = 8  # talkers whose covariances are kept for when their tracks return
 
 # Chosen by a recognizer's errors in simulated rooms, with still and with strolling talkers.
 _TALKER_MEMORY = 3.0  # times the background's memory; it runs only while the talker speaks
-_UNDER_SPEECH = 0.4  # weight of the background while someone speaks: much is their own sound
+_UNDER_SPEECH = 0.2  # weight of the background while someone speaks: much is their own sound
 _GEOMETRY = 0.3  # weight of the steering vector against the learnt transfer function
 _STILL = 0.1  # radians about the array within which a track's motion is taken for its jitter
 _FORGETTING_TURN = 0.33  # radians of motion over which a talker's past fades
@@ -56,7 +57,8 @@ class Mvdr(Separator):
     def __init__(self, response: ArrayResponse) -> None:
         self._response = response
         self._masks = MaskEstimator(response)
-        self._background = np.zeros((response.channels, response.channels, BINS), np.complex64)
+        self._hermitian = Hermitian(response.channels)
+        self._background = np.zeros((self._hermitian.entries, BINS), np.complex64)
         self._powers = np.ones(response.channels, np.float32)
         self._models: dict[int, _SpatialModel] = {}
 
@@ -83,7 +85,8 @@ class Mvdr(Separator):
             else:  # what is not learnt still counts for now, since the mark comes late
                 covariance += model.covariance * model.presence
                 covariance *= 1 / _TALKER_MEMORY
-        weights = _weights(covariances, np.array([model.weights for model in models]), steering)
+        earlier = np.array([model.weights for model in models])
+        weights = _weights(self._hermitian, covariances, earlier, steering)
         self._remember(talkers, models, weights)
 
         voices = inner(weights[:, None], spectra)
@@ -102,7 +105,7 @@ class Mvdr(Separator):
         if self._response.in_phase_only:
             shares = (powers[..., SPEECH_BAND] / levels[..., SPEECH_BAND]).mean(axis=(0, 2))
             self._powers = self._powers + _GAIN_STEP * (shares - self._powers)
-        return outer(spectra * (1 / np.sqrt(np.sqrt(levels))))
+        return self._hermitian.outer(spectra * (1 / np.sqrt(np.sqrt(levels))))
 
     def _learn(self, talker: Target, steering: Array, news: Array, kept: float) -> _SpatialModel:
         """The talker's model, moved to where they are now, with the ``news`` if they speak."""
@@ -111,7 +114,8 @@ class Mvdr(Separator):
             return _SpatialModel(news.copy(), talker.direction, steering, steering)
         if (turn := float(np.linalg.norm(talker.direction - model.direction))) > _STILL:
             shift = self._response.rotation(model.steering, steering)
-            covariance = model.covariance * outer(shift * math.exp(-turn / _FORGETTING_TURN / 2))
+            fading = math.exp(-turn / _FORGETTING_TURN)
+            covariance = fading * model.covariance * self._hermitian.outer(shift)
             weights = model.weights * shift
             model = _SpatialModel(covariance, talker.direction, steering, weights, model.presence)
         if not talker.speaking:
@@ -132,18 +136,19 @@ class Mvdr(Separator):
 
 def _weighted_sums(masks: Array, products: Array) -> Array:
     # Over real and imaginary parts side by side, which einsum does far faster than complex values.
-    sums = np.einsum("ktf,tmnf->kmnf", masks.repeat(2, axis=-1), products.view(np.float32))
+    sums = np.einsum("ktf,tef->kef", masks.repeat(2, axis=-1), products.view(np.float32))
     return sums.view(np.complex64)
 
 
-def _weights(covariances: Array, earlier: Array, steering: Array) -> Array:
+def _weights(hermitian: Hermitian, covariances: Array, earlier: Array, steering: Array) -> Array:
     """Weights (talkers, channels, bins) from the talkers' covariances, then the background's."""
-    channels, total, targets = covariances.shape[1], covariances.sum(axis=0), covariances[:-1]
-    total += identity(channels) * (_LOADING * trace(total) / channels + TINY)
-    learnt = _unit((targets * _unit(earlier)[:, None]).sum(axis=2))
-    in_phase = np.exp(1j * np.angle(inner(steering, learnt)))[:, None]
+    total, targets = covariances.sum(axis=0), covariances[:-1]
+    total[hermitian.diagonal] += _LOADING * total[hermitian.diagonal].real.mean(axis=0) + TINY
+    learnt = _unit(hermitian.times(targets, _unit(earlier)))
+    likeness = inner(steering, learnt)[:, None] + TINY
+    in_phase = likeness * (1 / np.abs(likeness))
     transfer = learnt + _GEOMETRY * in_phase * _unit(steering)
-    weights = solve(total - targets, transfer[:, :, None])[:, :, 0]
+    weights = hermitian.solve(total - targets, transfer)
     return weights * (transfer[:, 0].conj() / inner(transfer, weights).real)[:, None]
 
 

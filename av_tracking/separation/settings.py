@@ -22,7 +22,7 @@ class BeamformerSettings(Settings):
         True, "Take late reflections out before mvdr, with a linear filter."
     )
     memory: float = setting(
-        3.0,
+        5.0,
         "Time over which the sound of a still scene is averaged.",
         unit="s",
         range=(0.2, 30.0),

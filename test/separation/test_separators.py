@@ -7,8 +7,8 @@ import pytest
 from support.array_rooms import ring
 
 from av_tracking.audio.response import FreeField
-from av_tracking.separation.algebra import solve
 from av_tracking.separation.gsc import Gsc
+from av_tracking.separation.hermitian import Hermitian
 from av_tracking.separation.mvdr import Mvdr
 from av_tracking.separation.settings import BeamformerSettings
 from av_tracking.separation.steering import BINS, FREQUENCIES, Target
@@ -31,11 +31,17 @@ def arriving(talker, signal):
     return (signal[:, None] * np.exp(-2j * np.pi * turns)).astype(np.complex64)
 
 
-def test_solve_agrees_with_lapack():
-    factors, sides = noise(0, 7, 5, 9), noise(1, 7, 5, 2)
-    matrices = factors @ factors.conj().swapaxes(1, 2)
-    found = solve(matrices.transpose(1, 2, 0), sides.transpose(1, 2, 0)).transpose(2, 0, 1)
-    np.testing.assert_allclose(found, np.linalg.solve(matrices, sides), atol=1e-5)
+@pytest.mark.parametrize("size", [1, 2, 5])
+def test_triangles_agree_with_lapack_on_whole_matrices(size):
+    hermitian = Hermitian(size)
+    frames, vectors = noise(0, 9, 3, size, 7), noise(1, 3, size, 7)
+    whole = np.einsum("tkmf,tknf->kfmn", frames, frames.conj())
+    columns = vectors.swapaxes(1, 2)[..., None]
+    matrices = hermitian.outer(frames).sum(axis=0)
+    np.testing.assert_allclose(matrices, hermitian.of(np.moveaxis(whole, 1, -1)), atol=1e-4)
+    for ours, theirs in [(hermitian.times, np.matmul), (hermitian.solve, np.linalg.solve)]:
+        expected = theirs(whole, columns)[..., 0].swapaxes(1, 2)
+        np.testing.assert_allclose(ours(matrices, vectors), expected, rtol=1e-5, atol=1e-5)
 
 
 @pytest.mark.parametrize("known", [1, 2], ids=["by the canceller alone", "with a null"])
