@@ -31,7 +31,10 @@ class Head:
         self._filters = responses[:, np.arange(-REACH, REACH + 1)] * tukey(2 * REACH + 1)
 
     def filters(self, sources: Array) -> Array:
-        """Taps (n, microphones, 2 REACH + 1) from the free sound at the centre, by source."""
+        """Taps (n, microphones, 2 REACH + 1) for ``sources`` (n, 3).
+
+        They filter the sound that would arrive at the centre if there were no head.
+        """
         directions = sources / np.linalg.norm(sources, axis=1, keepdims=True).clip(1e-9)
         return legvander(directions @ self._normals.T, self._orders[-1]) @ self._filters
 

@@ -53,9 +53,8 @@ def test_an_utterance_names_its_person_and_their_place(graph):
     identities = graph.publisher(IDENTITIES, 0)
     identities.publish(conversions.encode_identity(make, Identity(1, 7, START)))
     utterances = graph.collect(UTTERANCES, decode_utterance)
-    graph.start(
-        "beamformer", rig=senders.write_rig(graph.folder, array=senders.ARRAY), backlog=3600
-    )
+    rig = senders.write_rig(graph.folder, array=senders.ARRAY)
+    graph.start("beamformer", rig=rig, backlog=3600)
     tracks = graph.publisher(TRACKS)
 
     def talk(step):
