@@ -8,7 +8,7 @@ import numpy as np
 from scipy.ndimage import uniform_filter1d
 
 from av_tracking.audio.activity import SpeechDetector
-from av_tracking.audio.doa.votes import BAND, FRAME, FREQUENCIES, HOP
+from av_tracking.audio.doa.votes import BAND, FRAME, FREQUENCIES, HOP, SCAN_SAMPLES
 from av_tracking.audio.stft import InverseStft
 from av_tracking.model.geometry import Array
 
@@ -30,11 +30,13 @@ _MASKING = 1.0  # the same for a low score, which their sound may have caused
 _FIRST_WEIGHT = 0.5  # of a sound's first scan, since a word may start with a hiss
 _FORGIVEN = 0.03  # of a noise's evidence, in each scan in which it is not heard
 
-# Notes hold their pitch and speech does not. In rooms, the harmonics of successive scans correlate
-# by about 0.75 for tunes and 0.4 for talkers. Between these correlations, a step falls to a tune's.
-_TONAL, _TUNE, _TUNE_STEP = 0.55, 0.8, -1.0
+# Notes hold their pitch to a few hertz, and not even a monotonous talker does. In rooms, the
+# spectral lines of successive scans correlate by about 0.5 for tunes and 0.13 for talkers.
+_TONAL, _TUNE = 0.27, 0.47  # correlations between which a step falls to that of a tune
+_TUNE_STEP = -1.5
 _TONAL_KEPT = 0.92
-_HARMONICS, _RIPPLE = 128, 9  # bins: those up to 4 kHz, and the width of one harmonic's surround
+_LINES, _SURROUND = slice(12, 256), 9  # bins of 8 Hz: those up to 2 kHz, and those around a line
+_WINDOW = np.hanning(SCAN_SAMPLES).astype(np.float32)
 
 # Silero costs as much as all the rest of the localizer, so it rests while the answer is clear.
 _SURE = (-5.0, 5.5)  # evidence beyond which it does
@@ -85,11 +87,12 @@ class SpeechEvidence:
             self._listener, self._rest = None, max(self._rest - 1, 0)
             return
         first = self._listener is None
-        self._listener = listener = self._listener or _Listener()
+        self._listener = self._listener or _Listener()
+        score, likeness = self._listener.hear(beam)
         weight = min(own / _TELLING, 1) * (_FIRST_WEIGHT if first else 1)
-        step = float(np.interp(listener.score(beam), _SCORES, _STEPS))
+        step = float(np.interp(score, _SCORES, _STEPS))
         step -= _DOUBT * (company is Company.NOISES)
-        step += self._tonality(listener.likeness(beam), weight) * min(_TUNE_STEP - step, 0)
+        step += self._tonality(likeness, weight) * min(_TUNE_STEP - step, 0)
         foreign = _MASKING if step < 0 else _LEAK * (company is Company.NOISES)
         weight *= own / (own + foreign * others + 1e-9)
         self._evidence = min(max(self._evidence + weight * step, _LIMITS[0]), _LIMITS[1])
@@ -98,7 +101,7 @@ class SpeechEvidence:
             self._rest = _RESTS[self.is_speech]
 
     def _tonality(self, likeness: float | None, weight: float) -> float:
-        """From 0 for a talker to 1 for a tune, by how alike its harmonics have lately been."""
+        """From 0 for a talker to 1 for a tune, by how alike its spectral lines have lately been."""
         if likeness is not None:
             self._likeness = _TONAL_KEPT * self._likeness + weight * likeness
             self._likeness_weight = _TONAL_KEPT * self._likeness_weight + weight
@@ -115,25 +118,28 @@ class _Listener:
 
     def __init__(self) -> None:
         self._detector, self._synthesis = copy(_after_silence()), InverseStft(FRAME, HOP)
-        self._level = 1e-12
-        self._ripple: Array | None = None
+        self._level = 0.0
+        self._lines: Array | None = None
 
-    def score(self, beam: Array) -> float:
-        """Silero's mean probability of speech."""
+    def hear(self, beam: Array) -> tuple[float, float | None]:
+        """Silero's mean probability of speech, and the correlation with the last scan's lines."""
         frames = np.zeros((len(beam), FRAME // 2 + 1), np.complex64)
         frames[:, BAND] = beam * _TILT
         samples = self._synthesis.process(frames)
         rms = float(samples @ samples / len(samples)) ** 0.5
-        self._level = max(rms, _LEVEL_KEPT * self._level)
-        return float(self._detector.process(samples * (_LEVEL / self._level)).mean())
+        self._level = max(rms, _LEVEL_KEPT * self._level, 1e-12)
+        samples *= _LEVEL / self._level
+        before, self._lines = self._lines, _spectral_lines(samples)
+        score = float(self._detector.process(samples).mean())
+        return score, None if before is None else float(self._lines @ before)
 
-    def likeness(self, beam: Array) -> float | None:
-        """The correlation of its harmonics with those of the scan before, if there was one."""
-        spectrum = np.log(np.abs(beam[:, :_HARMONICS]).sum(axis=0) + 1e-12)
-        ripple = spectrum - uniform_filter1d(spectrum, _RIPPLE)
-        ripple /= (ripple @ ripple) ** 0.5 + 1e-9
-        before, self._ripple = self._ripple, ripple
-        return None if before is None else float(ripple @ before)
+
+def _spectral_lines(samples: Array) -> Array:
+    """How far each frequency stands out from its surround, with zero mean and unit length."""
+    spectrum = np.abs(np.fft.rfft(samples * _WINDOW)[_LINES])
+    lines = (spectrum / (uniform_filter1d(spectrum, _SURROUND) + 1e-9)) ** 2
+    lines -= lines.mean()
+    return lines / (np.linalg.norm(lines) + 1e-9)
 
 
 @cache
