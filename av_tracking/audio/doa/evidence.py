@@ -24,7 +24,7 @@ _TELLING = 1.5  # votes of its own from which a scan's step counts in full
 _SPEECH, _NOISE = 2.2, -3.0
 _BETWEEN_TURNS = 4.0  # the most that is kept, since the next sound from there may be no speech
 _LIMITS = (-6.0, 8.0)
-_DOUBT = 1.1  # for each scan while noises are about, since a talker leaks into their beams
+_DOUBT = 0.9  # for each scan while noises are about, since a talker leaks into their beams
 _LEAK = 0.4  # of the other sources' own votes: what may then be their speech in this beam
 _MASKING = 1.0  # the same for a low score, which their sound may have caused
 _FIRST_WEIGHT = 0.5  # of a sound's first scan, since a word may start with a hiss
@@ -32,8 +32,8 @@ _FORGIVEN = 0.03  # of a noise's evidence, in each scan in which it is not heard
 
 # Notes hold their pitch to a few hertz, and not even a monotonous talker does. In rooms, the
 # spectral lines of successive scans correlate by about 0.5 for tunes and 0.13 for talkers.
-_TONAL, _TUNE = 0.27, 0.47  # correlations between which a step falls to that of a tune
-_TUNE_STEP = -1.5
+_TONAL, _TUNE = 0.3, 0.5  # correlations between which a step falls to that of a tune
+_TUNE_STEP = -0.5
 _TONAL_KEPT = 0.92
 _LINES, _SURROUND = slice(12, 256), 9  # bins of 8 Hz: those up to 2 kHz, and those around a line
 _WINDOW = np.hanning(SCAN_SAMPLES).astype(np.float32)
