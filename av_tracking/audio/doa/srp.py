@@ -1,7 +1,5 @@
 """Steered response power with the phase transform (SRP-PHAT), bin by bin."""
 
-from typing import Any
-
 import numpy as np
 from scipy.linalg import null_space
 from scipy.spatial.distance import cdist
@@ -45,21 +43,19 @@ class SteeredPower:
     def __init__(self, frequencies: Array, leads: Array) -> None:
         wavenumbers = 2 * np.pi * frequencies[:, None, None] / SPEED_OF_SOUND
         self.responses = steering(wavenumbers, leads).astype(np.complex64)
-        # BLAS multiplies small real matrices twice as fast as complex ones. As real vectors, a
-        # response gives a beam's real part, and j times it the imaginary part.
-        both = np.stack([self.responses, 1j * self.responses]).view(np.float32)
-        self._parts = both.swapaxes(2, 3).copy()
+        self._parts = self.responses.view(np.float32).swapaxes(1, 2).copy()
 
-    def __call__(self, phases: Array, where: Any = ...) -> Array:
+    def __call__(self, phases: Array, bins: Array | slice = slice(None)) -> Array:
         """Unit spectra (bins, frames, microphones) to power (bins, frames, candidates).
 
-        ``where`` indexes the bins and frames that are wanted.
+        ``bins`` says which of the frequencies the spectra have.
         """
-        phases = np.ascontiguousarray(phases, np.complex64)
-        parts = phases.view(np.float32) @ self._parts[:, : len(phases)]
+        # BLAS multiplies small real matrices twice as fast as complex ones. As real vectors, the
+        # phases give a beam's real part, and -j times them its imaginary part.
+        both = np.ascontiguousarray(np.hstack([phases, -1j * phases]), np.complex64)
+        parts, frames = both.view(np.float32) @ self._parts[bins], phases.shape[1]
         parts *= parts
-        parts[0] += parts[1]
-        return parts[0][where]
+        return parts[:, :frames] + parts[:, frames:]
 
 
 class SrpVoter(Voter):
@@ -94,10 +90,10 @@ class SrpVoter(Voter):
         self.fragility = 1 / (2 * len(offsets) * (phases * _USELESS * self.spread) ** 2)
 
     def vote(self, spectra: Array, salience: Array) -> tuple[Array, Array]:
+        voting = np.flatnonzero(salience.any(axis=1))  # in a quiet room, hardly any bins
+        phases, salience = phase_transform(spectra[voting]), salience[voting]
         voters = salience.nonzero()
-        bins = voters[0]
-        phases = phase_transform(spectra[: bins.max(initial=0) + 1])
-        power = self._power(phases, voters)
+        bins, power = voting[voters[0]], self._power(phases, voting)[voters]
         best, wavenumbers = power.argmax(axis=1), _WAVENUMBERS[bins, None]
         aligned = phases[voters] * self._power.responses[bins, best].conj()
         summit = np.einsum("nm->n", aligned)
