@@ -15,6 +15,7 @@ _ROUNDS = 2  # of expectation-maximization for the sources' shares in each frame
 _LEAST_SHARE = 0.2
 _PAST = 0.05  # votes in a frame that a unit of a source's prior is worth
 _BANDS = np.searchsorted(FREQUENCIES, [200, 1000, 2000, 3200, 5000])  # where each starts, in Hz
+_TREBLE = _BANDS[3]
 _STRAYED = 0.1  # the greatest share of a talker's own votes that their reflection gets
 _MARGIN = 2.5  # deviations of chance that a pair's correlation must exceed
 # The share of its votes that counts as proof with two microphones, which hear a reflection as
@@ -46,7 +47,8 @@ class Attribution:
     ``own`` votes are those by which it outdoes all others together, in some band at some instant.
     A reflection or an alias has the same syllables as its talker, and so next to none of its own.
     Even a quiet second talker has some, in the first one's pauses. ``proof`` are those own votes
-    that not even a strong and late reflection would get.
+    that not even a strong and late reflection would get. ``treble`` is its power over 3.2 kHz, and
+    ``coverage`` its share of all bins in the scan's second half.
     """
 
     masks: Array
@@ -54,6 +56,15 @@ class Attribution:
     votes: Array
     own: Array
     proof: Array
+    treble: Array
+    coverage: Array
+
+    def share(self, k: int, beam: Array, peaked: bool) -> "Share":
+        """The part of source ``k``."""
+        figures = self.votes, self.own, self.proof, self.treble, self.coverage
+        votes, own, proof, treble, coverage = (each.item(k) for each in figures)
+        others = max(sum(self.own.tolist()) - own, 0)
+        return Share(beam, votes, own, proof, treble, coverage, others, peaked)
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,6 +75,8 @@ class Share:
     votes: float
     own: float
     proof: float
+    treble: float
+    coverage: float
     others: float  # the own votes of all other sources
     peaked: bool  # whether the finder has a peak there
 
@@ -74,7 +87,8 @@ def attribute(sound: Sound, steering: Array, priors: Array) -> Attribution:
     # From here on the bins come last, since NumPy is slow along a short axis.
     gains = np.einsum("fmk,fmk->kf", sound.precision @ steering, conjugates).real[:, None].copy()
     beams = np.ascontiguousarray((sound.whitened @ conjugates).T) * (1 / gains)
-    explained = np.abs(beams) ** 2 * gains / (np.ascontiguousarray(sound.power.T) + 1e-30)
+    powers = np.abs(beams) ** 2
+    explained = powers * gains / (np.ascontiguousarray(sound.power.T) + 1e-30)
     order = min(steering.shape[1], _MAX_ORDER)
     odds = (1 - _DIRECT * np.minimum(explained, 1)) ** -order * ((1 - _DIRECT) / _BACKGROUND)
     salience = np.ascontiguousarray(sound.salience.T)
@@ -86,7 +100,9 @@ def attribute(sound: Sound, steering: Array, priors: Array) -> Attribution:
         cells, everything = (_cells(each, _BANDS) for each in (votes, salience))
         own, worth = _own(cells, _UNCLAIMED * np.maximum(everything - cells.sum(axis=0), 0)), 1.0
     proof = (own - _STRAYED * (own.sum() - own)) * worth
-    return Attribution(masks, beams, votes.sum(axis=(1, 2)), own, proof)
+    treble = np.einsum("ktf,ktf->k", powers[..., _TREBLE:], masks[..., _TREBLE:])
+    coverage = masks[:, len(salience) // 2 :].mean(axis=(1, 2))
+    return Attribution(masks, beams, votes.sum(axis=(1, 2)), own, proof, treble, coverage)
 
 
 def _posteriors(odds: Array, salience: Array, priors: Array) -> Array:

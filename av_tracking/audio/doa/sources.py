@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from av_tracking.audio.doa.activity import Activity
-from av_tracking.audio.doa.attribution import Attribution, Share, Sound, attribute
+from av_tracking.audio.doa.attribution import Attribution, Sound, attribute
 from av_tracking.audio.doa.evidence import Company
 from av_tracking.audio.doa.finder import Finder
 from av_tracking.audio.doa.peaks import Peaks
@@ -125,19 +125,14 @@ class SourceMemory:
         recent = np.array([each.activity.recent for each in self._sources])
         shares = attribute(sound, self._finder.responses(points), 1 + recent)
         beams = _masked_beams(shares, 1 + recent, sound.spectra.shape[2])
-        heard, everyone = (recent + shares.own).tolist(), float(shares.own.sum())
+        heard = (recent + shares.own).tolist()
         for k, source in enumerate(self._sources):
             if self._since_noise < _NOISES_LINGER:
                 company = Company.NOISES
             else:
                 company = Company.NOTHING if heard[k] >= _ALONE * sum(heard) else Company.VOICES
-            source.own = own = shares.own.item(k)
-            votes, proof, others = (
-                shares.votes.item(k),
-                shares.proof.item(k),
-                max(everyone - own, 0),
-            )
-            share = Share(beams[k], votes, own, proof, others, source.peak is not None)
+            share = shares.share(k, beams[k], source.peak is not None)
+            source.own = share.own
             source.activity.update(share, company)
 
     def _measure(self, sources: list[_KnownSource], peaks: Peaks) -> Peaks:
