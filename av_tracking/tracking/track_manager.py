@@ -22,7 +22,6 @@ from av_tracking.tracking.models.measurement import MeasurementModel
 from av_tracking.tracking.neighbours import Neighbours
 from av_tracking.tracking.settings import TrackerSettings
 from av_tracking.tracking.track_record import (
-    BODY_WIDTH,
     ESTABLISHED,
     LATELY,
     NEVER,
@@ -215,9 +214,7 @@ class TrackManager:
     def _may_be_twin(self, new: TrackRecord) -> bool:
         """Whether it is at a reported track's body, and no sensor has just measured them both."""
         return any(
-            old.located
-            and math.dist(old.state[:2], new.state[:2]) < BODY_WIDTH
-            and not old.measured_with(new)
+            old.located and old.touches(new) and not old.measured_with(new)
             for old in self._reported()
         )
 

@@ -41,7 +41,7 @@ class Seat(NamedTuple):
 
     @property
     def speed(self) -> float:
-        return math.hypot(*self.state[VELOCITY][:2].tolist())
+        return _level_speed(self.state)
 
 
 @dataclass(eq=False)
@@ -121,8 +121,7 @@ class TrackRecord:
         """
         if self._is_opposite(old.state):
             return math.inf
-        moving = math.hypot(*old.state[VELOCITY][:2]) > STILL
-        roaming = old.reported(time) and (old.located or moving)
+        roaming = old.reported(time) and (old.located or _level_speed(old.state) > STILL)
         covariances = [self.covariance, *([old.covariance] if roaming else [])]
         return min(_deviations(old.state - self.state, each, STEP_ASIDE**2) for each in covariances)
 
@@ -136,9 +135,12 @@ class TrackRecord:
         """The times of those sensors' latest measurements of it that also measured the other."""
         return [seen for name, seen in self.seen.items() if NEVER < seen == other.seen[name]]
 
+    def touches(self, other: "TrackRecord") -> bool:
+        return math.dist(self.state[:2].tolist(), other.state[:2].tolist()) < BODY_WIDTH
+
     def may_share_body(self, other: "TrackRecord", time: float) -> bool:
         """Whether the two are in one place, or on two cameras' lines of sight that cross."""
-        if math.dist(self.state[:2].tolist(), other.state[:2].tolist()) < BODY_WIDTH:
+        if self.touches(other):
             return True
         if time - min(self.sighted, other.sighted) > LATELY:
             return False
@@ -166,6 +168,10 @@ class TrackRecord:
         if self.heard_from is None or self.located:
             return False
         return bool((state[:2] - self.heard_from[:2]) @ (self.state[:2] - self.heard_from[:2]) < 0)
+
+
+def _level_speed(state: Array) -> float:
+    return math.hypot(*state[VELOCITY][:2].tolist())
 
 
 def _deviations(offset: Array, covariance: Array, added_variance: float, axes: int = 3) -> float:

@@ -127,8 +127,8 @@ class DirectionLocalizer(Localizer):
         self._scans += 1
         if self._scans % _NOISE_SCANS or not self.settings.speech_only:
             return [scan_of(talkers)]
-        if len(steady := finder.steady_noise()):
-            noises += finder.near(steady)
+        if steady := finder.steady_noise():
+            noises += steady
         if not len(noises.points):
             return [scan_of(talkers)]
         return [NoiseScan(scan_of(noises)), scan_of(talkers)]

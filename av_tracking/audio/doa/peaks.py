@@ -95,6 +95,10 @@ class PeakFinder:
         peaks = self._around(summits, odds / (1 + odds))
         return peaks[self._distinct(peaks)] if len(odds) > 1 else peaks
 
+    def highest(self, points: Array, weights: Array) -> float:
+        """The weight by which the densest of some votes exceed their background."""
+        return float(self._histogram.excess(self.places(points), weights, 0).max())
+
     def near(self, points: Array) -> Peaks:
         """Where the latest scan's votes put sources that were at ``points`` (n, rank)."""
         return self._around(self.places(points), np.ones(len(points)), anchors=points)

@@ -41,7 +41,6 @@ def is_sparse(microphones: Array) -> bool:
 class SparseFinder(Finder):
     """Near-field SRP-PHAT over the whole band. Its points are positions in the array's axes."""
 
-    dimensions = 3
     fragility = np.ones(len(FREQUENCIES), np.float32)
 
     def __init__(self, response: ArrayResponse, up: Array) -> None:

@@ -116,6 +116,17 @@ def test_a_strong_reflection_is_no_second_talker(detour):
     assert share(scans, -100, gate=30) < 0.1
 
 
+def test_a_talker_who_faces_aside_is_found_from_a_corner():
+    corner, sensor = np.array([-2.7, -2.2, 0.8]), array(ring(4, 0.032))
+    mouth = corner + 2.5 * direction(50, 12)
+    content = scene({"array": sensor | {"xyz": corner.tolist()}}, [mouth.tolist()], 6)
+    content["room"]["rt60"] = 0.5
+    content["talkers"][0]["facing"] = (mouth + direction(140)).tolist()
+    scans = listen(localizer(sensor), record(content)[1]["array"])
+    assert share(scans, 50, gate=20) > 0.65
+    assert max(map(len, scans)) == 1
+
+
 def tune(seconds):
     """Plucked notes of a pentatonic scale, in the range of a voice's pitch."""
     time = np.arange(RATE // 4) / RATE
