@@ -169,11 +169,15 @@ class TrackManager:
             self.filter.remove(key)
 
     def _seat_of(self, record: TrackRecord) -> int:
-        """The label of the seat that a record is at, or 0."""
+        """The label of the seat that a record is at, or 0.
+
+        One that is not yet confirmed may have begun as a rival for the seat's last measurements.
+        """
+        since = record.born if record.label else record.heard
         distances = {
             label: record.deviations_from_seat(seat)
             for label, seat in self._seats.items()
-            if seat.heard < record.born
+            if seat.heard < since
         }
         nearest = min(distances, key=distances.__getitem__, default=0)
         return nearest if nearest and distances[nearest] < SAME_PLACE else 0

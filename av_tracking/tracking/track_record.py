@@ -27,6 +27,7 @@ LEANING = 0.13  # m; the deviation of a mouth about its seat
 SAME_PLACE = 3.0  # deviations
 YOUNG = 1.0  # s of proof under which a new voice may still take an earlier one's label
 LINGERING = 0.4  # s for which an array may go on reporting the place that a talker has left
+RIVALS = 1.5  # summed existence under which two tracks rather explain one voice than two
 ESTABLISHED = 6  # sightings after which it is no longer in doubt whose a track is
 BODY_WIDTH = 0.4  # m
 
@@ -103,11 +104,13 @@ class TrackRecord:
         return self.existence > REPORTED and time <= self.held_until
 
     def may_succeed(self, old: "TrackRecord") -> bool:
-        """Whether the two have been measured only one after the other, as one person would be."""
+        """Whether the two have been measured as one person would be, and not side by side."""
         last = max(old.sighted, old.heard)
         if old.sightings < ESTABLISHED:
             if self.sightings:
                 return not self.label and old.sighted < self.sighted
+            if not self.label and self.existence + old.existence < RIVALS:
+                return True
             overlap = min(max(self.heard - PROOF - self.born, 0), LINGERING)
             return last <= self.born + overlap and self.proof < YOUNG
         if self.sightings:

@@ -1,5 +1,7 @@
 """Who is a person: voices that return to their seats, televisions and noises."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from support.plane_waves import direction
@@ -119,3 +121,15 @@ def test_someone_across_the_table_is_another_person(silence):
     turns = [(0, 3, 30), (3 + silence, 6 + silence, -150), (7 + silence, 10 + silence, 30)]
     track_sets = track(10 + silence, (ARRAY, turns))
     assert [speakers(track_sets, *turn) for turn in turns] == [{1}, {2}, {1}]
+
+
+@pytest.mark.parametrize("blip", [5.8, 6.4])
+@pytest.mark.parametrize("back", [7, 7.7, 8.6])
+def test_doubtful_measurements_at_a_seat_do_not_cost_its_label(blip, back):
+    source = replace(ARRAY, detection=0.97)
+    stays = [(0, 3, 30), (5, 5 + PERIOD, 30), (blip, blip + PERIOD, 30), (back, 11, 30)]
+    heard = [
+        replace(scan, confidences=np.full(len(scan), 0.5)) if 4 < scan.time < 6.9 else scan
+        for scan in scans(source, stays, 11)
+    ]
+    assert labels_of(run(tracker_of(source), heard)) == {1}
