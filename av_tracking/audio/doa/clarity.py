@@ -2,8 +2,8 @@
 
 from av_tracking.model.geometry import Array
 
-# The share of recent votes that their highest peak has over its background. In simulated and real
-# rooms it is over 0.3, and about 0.08 where a talker faces away from an array in a corner.
+# The share of recent votes that their highest peak has over its background. It is 0.15 to 0.7 in
+# the middle of simulated and real rooms, and about 0.08 where a talker faces away from a corner.
 _MURKY = 0.16
 _KEPT = 0.9  # of the votes, after each measurement
 _TELLING = 60.0  # salience from which a scan tells anything; a word has 100 to 300

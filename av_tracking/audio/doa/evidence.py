@@ -38,8 +38,8 @@ _TONAL_KEPT = 0.92
 _LINES, _SURROUND = slice(12, 256), 9  # bins of 8 Hz: those up to 2 kHz, and those around a line
 _WINDOW = np.hanning(SCAN_SAMPLES).astype(np.float32)
 
-# Silero costs as much as all the rest of the localizer, so it rests while the answer is clear.
-_SURE = (-5.0, 5.5)  # evidence beyond which it does
+# Each source that is listened to costs a sixth of the localizer, so a clear answer brings a rest.
+_SURE = (-5.0, 5.5)  # evidence beyond which the answer is clear
 _CONFIRMING = 1.6  # the least step that must then have agreed
 _RESTS = (5, 12)  # scans, on a noise and on a talker
 
