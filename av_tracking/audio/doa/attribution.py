@@ -8,7 +8,7 @@ from av_tracking.audio.doa.votes import FREQUENCIES
 from av_tracking.model.geometry import Array
 
 # Chosen to tell talkers from reflections, aliases and empty seats, in simulated and real rooms.
-_DIRECT = 0.83  # share of the direct sound in a bin that a source dominates
+_DIRECT = 0.87  # share of the direct sound in a bin that a source dominates
 _BACKGROUND = 3.0  # prior odds of the background against the likeliest source
 _MAX_ORDER = 8  # channels that count; more would trust the steering vectors too far
 _ROUNDS = 2  # of expectation-maximization for the sources' shares in each frame

@@ -51,6 +51,11 @@ class Finder(ABC):
     def measurements(self, peaks: Peaks) -> tuple[Array, Array]:
         """A scan's values (n, 3) and covariances (n, 3, 3)."""
 
+    @property
+    def is_murky(self) -> bool:
+        """Whether reflections are known to rival the voice."""
+        return False
+
     def steady_noise(self) -> Peaks | None:
         """Where a noise is that is too steady to make peaks, if there is one."""
         return None
@@ -73,9 +78,13 @@ class VoteFinder(Finder):
         self._matched = voter if isinstance(voter, MatchedFieldVoter) else None
         self._peaks, self._clarity = PeakFinder(voter, up), Clarity()
 
+    @property
+    def is_murky(self) -> bool:
+        return self._clarity.is_low
+
     def find(self, sound: Sound, noises: list[list[float]], strict: bool) -> Peaks:
         voter = self._voter
-        if (self._noise.gain > _NOISY or self._clarity.is_low) and not strict:
+        if (self._noise.gain > _NOISY or self.is_murky) and not strict:
             self._matched = voter = self._matched or MatchedFieldVoter(
                 self._response, self.aperture, voter.spread
             )

@@ -34,6 +34,10 @@ _FRESH = 0.4  # s into a turn for which its talker may have just come from a pla
 _FAINT = 0.2  # of a neighbour's votes of its own in this scan
 _NEGLIGIBLE = 0.025  # of its lasting ones; a talker who is 12 dB quieter has more
 _ALONE = 0.85  # a source with this share of all recent own votes is alone
+# The power of its recent votes that is a source's prior. At 1 a television keeps the bins of
+# someone who starts to talk beside it, but reflections get none, which matters more in
+# a murky room.
+_HEAD_START = 0.2
 _MAX_SOURCES = 10
 _LEAST_GAIN = 0.15  # floor of a mask, since holes make speech sound like noise
 _LEAST_PAIR_GAIN = 0.35  # the same for two microphones, whose masks are often wrong
@@ -123,7 +127,8 @@ class SourceMemory:
         """Give each source its share of the scan."""
         points = np.array([each.point for each in self._sources])
         recent = np.array([each.activity.recent for each in self._sources])
-        shares = attribute(sound, self._finder.responses(points), 1 + recent)
+        priors = (1 + recent) ** (1 if self._finder.is_murky else _HEAD_START)
+        shares = attribute(sound, self._finder.responses(points), priors)
         beams = _masked_beams(shares, 1 + recent, sound.spectra.shape[2])
         heard = (recent + shares.own).tolist()
         for k, source in enumerate(self._sources):

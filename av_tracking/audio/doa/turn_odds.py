@@ -24,7 +24,7 @@ _OWN_HALF = 1.0  # votes
 # the histogram peaks at the source, and how far the other sources' own votes would mask its usual.
 _MEMORIES = np.array([[0.0], [0.6], [0.88]])  # what is left of a cue after a scan
 _FLOORS = np.array([0.03, 0.03, 0.03, 0.03, 0.03, 0.03, 0.5, 0.1])
-_BIAS = 10.82
+_BIAS = 11.0  # 0.2 over the fit, which evens out missed and false speech in whole runs
 _WEIGHTS = np.array(
     [
         [0.37, 0.18, 0.34, 0.08, 0.79, -0.91, -0.01, -0.39],
