@@ -71,8 +71,7 @@ def test_a_device_that_stops_is_opened_again(graph, play):
 
 def test_live_opens_the_rigs_sound_card(graph):
     """This card never waits, so it also overruns the nodes on any machine."""
-    np.zeros(6, np.float32).tofile(graph.folder / "samples")
-    plug_in(graph.folder / "alsa.conf", "ReSpeaker", graph.folder / "samples")
+    plug_in(graph.folder / "alsa.conf", "ReSpeaker", "/dev/zero")
     scans = graph.collect(MEASUREMENTS)
     live = graph.run(ros.executable("av-tracking"), "live", "--rig", rig(graph, "ReSpeaker"))
     graph.until(lambda: scans)

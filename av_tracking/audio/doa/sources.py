@@ -34,9 +34,8 @@ _FRESH = 0.4  # s into a turn for which its talker may have just come from a pla
 _FAINT = 0.2  # of a neighbour's votes of its own in this scan
 _NEGLIGIBLE = 0.025  # of its lasting ones; a talker who is 12 dB quieter has more
 _ALONE = 0.85  # a source with this share of all recent own votes is alone
-# The power of its recent votes that is a source's prior. At 1 a television keeps the bins of
-# someone who starts to talk beside it, but reflections get none, which matters more in
-# a murky room.
+# A source's prior is its recent votes to this power. At 1, a television keeps the bins of someone
+# who starts to talk beside it, but reflections get none, which in a murky room matters more.
 _HEAD_START = 0.2
 _MAX_SOURCES = 10
 _LEAST_GAIN = 0.15  # floor of a mask, since holes make speech sound like noise

@@ -200,4 +200,5 @@ def _volume_step(error: Array, expected: Array, variance: Array) -> float:
     """By what share the whole echo has grown, if that explains much of the error; else 0."""
     weighted = expected * (1 / variance)
     along, scale = float(np.vdot(weighted, error).real), float(np.vdot(weighted, expected).real)
+    scale += 1e-12  # for an echo so faint that its power is 0 in single precision
     return along / scale if along**2 > _VOLUME_STEP * scale * BINS else 0.0

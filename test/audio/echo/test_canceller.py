@@ -143,3 +143,12 @@ def test_a_loudspeaker_on_another_clock_is_named():
     stage = canceller()
     run(stage, [replace(blocks(played, sensor="speaker")[0], time=1.7e9), *blocks(echo[:RATE])])
     assert "on another clock" in stage.health.warnings[0]
+
+
+def test_a_signal_that_fades_to_the_least_floats_does_no_harm():
+    """A synthesizer's filters ring on like this, where a sound file would hold zeros."""
+    played, echo, rest = parts(delay=0, drift=0)
+    decades = np.interp(np.arange(len(played)) / RATE, [2, 2.2, 4, 4.2], [0, -18, -26, 0])
+    fade = (10**decades).astype(np.float32)[:, None]
+    left = cleaned(stream(echo * fade + rest, played * fade)) - rest
+    assert over(echo, left, 5) > 15
