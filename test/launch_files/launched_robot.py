@@ -9,7 +9,6 @@ import unittest
 from pathlib import Path
 
 import launch_testing
-import numpy as np
 import yaml
 from rcl_interfaces.srv import GetParameters
 from support import launched, senders
@@ -59,8 +58,7 @@ def install_stand_ins(prefix):
 def generate_test_description():
     here = Path.cwd()
     install_stand_ins(here / "prefix")
-    np.zeros(6, np.float32).tofile("samples")
-    plug_in(here / "alsa.conf", "ReSpeaker", here / "samples")
+    plug_in(here / "alsa.conf", "ReSpeaker", "/dev/zero")
     os.environ["ALSA_CONFIG_PATH"] = str(here / "alsa.conf")
     sensors = yaml.safe_load((launched.SHARE / "config/robot.yaml").read_text())["sensors"]
     sensors["back"] = {"type": "camera", "size": [320, 240], "driver": "v4l2_camera"}
